@@ -1,0 +1,1 @@
+"""Speed and scale, measured. ``python -m benchmarks [NAME ...]`` runs some or all."""

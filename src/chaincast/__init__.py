@@ -1,0 +1,65 @@
+"""Capacity, delay and live routing for networks whose nodes also compute.
+
+Names load on first use, so that importing the package costs nothing.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from chaincast.errors import ChaincastError
+from chaincast.version import __version__
+
+if TYPE_CHECKING:
+    from chaincast.formats.scenario_file import load as load
+    from chaincast.model.event import Event as Event
+    from chaincast.model.flow import Flow as Flow
+    from chaincast.model.flow import OnOff as OnOff
+    from chaincast.model.network import Link as Link
+    from chaincast.model.network import Network as Network
+    from chaincast.model.network import Node as Node
+    from chaincast.model.route import Route as Route
+    from chaincast.model.scenario import Scenario as Scenario
+    from chaincast.model.service import Function as Function
+    from chaincast.model.trace import Trace as Trace
+    from chaincast.model.units import Units as Units
+    from chaincast.planning.plan import Plan as Plan
+    from chaincast.planning.planner import capacity as capacity
+    from chaincast.routing.steiner import SteinerTree as SteinerTree
+    from chaincast.routing.steiner import steiner_tree as steiner_tree
+    from chaincast.simulation.run import Run as Run
+    from chaincast.simulation.simulate import simulate as simulate
+
+_HOMES = {
+    "Event": "model.event",
+    "Flow": "model.flow",
+    "Function": "model.service",
+    "Link": "model.network",
+    "Network": "model.network",
+    "Node": "model.network",
+    "OnOff": "model.flow",
+    "Plan": "planning.plan",
+    "Route": "model.route",
+    "Run": "simulation.run",
+    "Scenario": "model.scenario",
+    "SteinerTree": "routing.steiner",
+    "Trace": "model.trace",
+    "Units": "model.units",
+    "capacity": "planning.planner",
+    "load": "formats.scenario_file",
+    "simulate": "simulation.simulate",
+    "steiner_tree": "routing.steiner",
+}
+__all__ = ["ChaincastError", "__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'chaincast' has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f"chaincast.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

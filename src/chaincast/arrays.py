@@ -1,0 +1,35 @@
+"""Names for the kinds of array that the kernels share."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+Ints: TypeAlias = NDArray[Any]
+Records: TypeAlias = NDArray[Any]
+Record: TypeAlias = Any
+"""One element of a ``Records`` array. It is a view, so a kernel can change it in place."""
+
+NONE = -1
+"""The index that points nowhere."""
+
+
+def record(**fields: str) -> np.dtype[Any]:
+    """A structured type whose fields read as attributes, in Python and in kernels alike."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def offsets(sizes: Ints | list[int]) -> Ints:
+    """Where each of some consecutive runs starts, followed by where the last one ends."""
+    return np.concatenate(([0], np.cumsum(sizes, dtype=np.int64)))
+
+
+def ranges(starts: Ints, sizes: Ints) -> Ints:
+    """The concatenation of ``range(start, start + size)`` over the pairs."""
+    first = offsets(sizes)
+    indices: Ints = np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])
+    return indices

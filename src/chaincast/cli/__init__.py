@@ -1,0 +1,29 @@
+"""The command line. It parses, calls the library and prints; heavy imports wait for a command."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from chaincast.cli.commands import app
+        from chaincast.display import printable
+        from chaincast.errors import ChaincastError
+
+        try:
+            app(prog_name="chaincast")
+        except ChaincastError as error:
+            print(f"Error: {printable(str(error))}", file=sys.stderr)
+            sys.exit(2)
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

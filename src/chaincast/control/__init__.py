@@ -1,0 +1,1 @@
+"""Virtual queues and the rules that turn them into routes."""

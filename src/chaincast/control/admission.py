@@ -1,0 +1,57 @@
+"""Admission by price, which maximises the sum of weight * log(admitted rate).
+
+A flow's marginal utility, weight / rate, equals its cheapest route's cost at the rate
+weight / cost. So it earns credit at that rate, and each packet admitted spends one credit.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from chaincast.arrays import Ints, Record, Records, record
+from chaincast.control.virtual_queues import VirtualQueues, congestion
+from chaincast.errors import number
+from chaincast.jit import inline
+from chaincast.routing.layers import LayeredNetwork
+
+GATE = record(claim="f8", credit="f8", slot="i8")
+"""Per flow: its weight times the knob (zero admits all), its credit, and when that was counted."""
+
+DEFAULT_PATIENCE = 1.0
+_BURST = 16.0
+"""Credit that a flow can save beyond the batch at hand, so that random gaps cost it no rate."""
+
+
+def new_gates(network: LayeredNetwork, queues: VirtualQueues, admit: bool | float) -> Records:
+    """``admit`` is False, True, or the knob: a multiple of the default queueing allowed."""
+    gates = np.zeros(len(network.requests), GATE)
+    if admit is False or admit is None or not len(gates):
+        return gates
+    patience = DEFAULT_PATIENCE if admit is True else number(admit, "admit", positive=True)
+    weights = np.array([flow.weight for flow in network.scenario.flows])
+    gates["claim"] = patience * default_claim(queues) * weights / weights.mean()
+    gates["credit"] = np.inf
+    return gates
+
+
+def default_claim(queues: VirtualQueues) -> float:
+    """The backlog, in typical packets, that a flow of mean weight may keep at its bottleneck.
+
+    It is enough for chance bursts, and for a few slots of service so that the control is steady.
+    """
+    packets = (queues.capacity / queues.typical_work)[queues.capacity > 0]
+    return 25.0 + 3.0 * float(np.median(packets)) if len(packets) else 1.0
+
+
+@inline
+def admitted(gate: Record, queues: VirtualQueues, arcs: Records, route: Ints, count: int) -> int:
+    """How many of ``count`` packets may enter, given their cheapest route."""
+    cost = 1e-300
+    for index in route:
+        cost += arcs[index].work * congestion(queues, arcs[index].resource)
+    earned = max(queues.rule.slot - gate.slot, 0) * gate.claim / cost
+    gate.slot = queues.rule.slot
+    gate.credit = min(gate.credit + earned, max(count, gate.claim / cost) + _BURST)
+    allowed = int(min(float(count), gate.credit))
+    gate.credit -= allowed
+    return allowed

@@ -1,0 +1,214 @@
+"""The virtual queues, and the prices that each rule reads from them.
+
+A route's whole work is booked on its resources the moment it is chosen. At the end of a slot each
+queue becomes max(0, queue + booked - capacity). ``docs/policies.md`` explains the rules.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chaincast.arrays import Floats, Record, record
+from chaincast.jit import entry, inline
+from chaincast.routing.layers import LayeredNetwork
+from chaincast.routing.path import Prices
+
+PAPER, PLUS, OUTSIDE = range(3)
+"""Prices by the paper's rule, by that of ucnc-plus, or set by the caller."""
+
+RULE = record(
+    kind="i8",
+    slot="i8",
+    epoch="i8",
+    memory="f8",
+    a="f8",
+    b="f8",
+    c="f8",
+    d="f8",
+    e="f8",
+    f="f8",
+    g="f8",
+    h="f8",
+    top="f8",
+    piece="f8",
+    pieces="f8",
+    small="f8",
+)
+TUNE = dict(
+    a=1.0,
+    b=0.0,
+    c=0.0,
+    d=0.0,
+    e=4.0,
+    f=1.0,
+    g=0.0,
+    h=1.0,
+    top=0.95,
+    piece=0.25,
+    pieces=8,
+    memory=500,
+    small=1,
+)
+
+LEARNING_PERIOD = 16
+"""ucnc-plus updates its estimate of each utilisation every so many slots."""
+_ROUNDING = 1e-9
+"""A queue below this share of a slot's capacity is a rounding error, such as 3 * (1/3) - 1."""
+_STEPWISE = 1024
+
+
+class VirtualQueues(NamedTuple):
+    """Every array has an entry per resource."""
+
+    rule: Record
+    capacity: Floats
+    backlog: Floats
+    """Work, as of the start of the slot."""
+    booked: Floats
+    """Work booked in this slot."""
+    prices: Prices
+    slots_per_work: Floats
+    """One over the capacity, or zero while there is none."""
+    typical_work: Floats
+    recent: Floats
+    """Work booked in this learning period."""
+    usage: Floats
+    """The estimated utilisation."""
+    learned: Floats
+    """The price per unit of work that this utilisation warrants."""
+
+
+def new_queues(network: LayeredNetwork, kind: int) -> VirtualQueues:
+    count = len(network.capacity)
+    rule = np.zeros(1, RULE)[0]
+    rule.kind = kind
+    for key, value in TUNE.items():
+        rule[key] = value
+    arrays = {name: np.zeros(count) for name in VirtualQueues._fields}
+    arrays["typical_work"] = _typical_work(network)
+    prices = Prices(np.zeros(count), np.zeros(count))
+    queues = VirtualQueues(**arrays | {"rule": rule, "prices": prices})  # type: ignore[arg-type]
+    set_capacity(queues, network.capacity)
+    busy = queues.typical_work * queues.slots_per_work
+    rule.memory *= max(1.0, float(np.median(busy)) if count else 1.0) / LEARNING_PERIOD
+    return queues
+
+
+def _typical_work(network: LayeredNetwork) -> Floats:
+    """The mean work of a packet on each resource, over the services and stages that may use it."""
+    arcs, count = network.layers.joined.arcs, len(network.capacity)
+    in_use = np.bincount(network.requests["chain"], minlength=len(network.graphs)) > 0
+    weight = np.repeat(in_use + 1e-9, np.diff(network.layers.extents["arc"])) * (arcs["work"] > 0)
+    total = np.bincount(arcs["resource"], weight * arcs["work"], count)
+    uses = np.bincount(arcs["resource"], weight, count)
+    typical: Floats = np.divide(total, uses, out=np.ones(count), where=uses > 0)
+    return typical
+
+
+def set_capacity(queues: VirtualQueues, capacity: Floats, withdraw: bool = True) -> None:
+    """Apply new capacities. With ``withdraw``, what was booked on a dead resource is void."""
+    alive = capacity > 0
+    queues.capacity[:] = capacity
+    queues.slots_per_work[:] = np.divide(1.0, capacity, out=np.zeros(len(alive)), where=alive)
+    queues.prices.per_hop[:] = np.where(alive, 0.0, np.inf)
+    if withdraw:
+        for array in (queues.backlog, queues.booked, queues.recent, queues.usage, queues.learned):
+            array[~alive] = 0.0
+    advance(queues, 0)
+
+
+@inline
+def book(queues: VirtualQueues, resource: int, work: float) -> None:
+    """Book work on a resource. A negative amount takes a booking back."""
+    queues.booked[resource] += work
+    if queues.rule.kind == PLUS:
+        _price_plus(queues, resource)
+
+
+@inline
+def _price_plus(queues: VirtualQueues, resource: int) -> None:
+    rule = queues.rule
+    rate = queues.slots_per_work[resource]
+    wait = max(0.0, (queues.backlog[resource] + queues.booked[resource]) * rate - rule.g)
+    queues.prices.per_work[resource] = rule.a * wait / queues.typical_work[
+        resource
+    ] + queues.learned[resource] * (1.0 + rule.c * min(wait, rule.e))
+    queues.prices.per_hop[resource] = rule.d * min(wait, rule.e) if rate > 0.0 else np.inf
+
+
+@inline
+def _learn(queues: VirtualQueues) -> None:
+    rule = queues.rule
+    step = 1.0 / min(rule.memory, rule.slot / LEARNING_PERIOD + 2)
+    for resource in range(len(queues.capacity)):
+        rate = queues.slots_per_work[resource]
+        seen = queues.recent[resource] * rate / LEARNING_PERIOD
+        queues.recent[resource] = 0.0
+        queues.usage[resource] += step * (seen - queues.usage[resource])
+        usage = max(0.0, min(queues.usage[resource], rule.top))
+        queues.learned[resource] = rule.b * rate * usage / (1.0 - usage) ** rule.f
+
+
+@inline
+def _reprice(queues: VirtualQueues) -> None:
+    queues.rule.epoch += 1
+    if queues.rule.kind == PLUS:
+        for resource in range(len(queues.capacity)):
+            _price_plus(queues, resource)
+    elif queues.rule.kind == PAPER:
+        for resource in range(len(queues.capacity)):
+            queues.prices.per_work[resource] = queues.backlog[resource]
+
+
+@inline
+def end_slot(queues: VirtualQueues) -> None:
+    rule = queues.rule
+    rule.slot += 1
+    if rule.kind == PLUS:
+        for resource in range(len(queues.capacity)):
+            queues.recent[resource] += queues.booked[resource]
+        if rule.slot % LEARNING_PERIOD == 0:
+            _learn(queues)
+    for resource in range(len(queues.capacity)):
+        left = queues.backlog[resource] + queues.booked[resource] - queues.capacity[resource]
+        queues.backlog[resource] = left if left > _ROUNDING * queues.capacity[resource] else 0.0
+        queues.booked[resource] = 0.0
+    _reprice(queues)
+
+
+@inline
+def skippable(queues: VirtualQueues) -> int:
+    """How many slots without bookings would change nothing but the clock."""
+    for resource in range(len(queues.capacity)):
+        if queues.backlog[resource] > 0.0:
+            return 0
+    if queues.rule.kind == PLUS:
+        return int(LEARNING_PERIOD - 1 - queues.rule.slot % LEARNING_PERIOD)
+    return 1 << 62
+
+
+@entry
+def advance(queues: VirtualQueues, slots: int) -> None:
+    """End so many slots. A long idle stretch is taken in one step, in closed form."""
+    for _ in range(min(slots, _STEPWISE)):
+        end_slot(queues)
+    rest = slots - _STEPWISE
+    if rest > 0:
+        fading = (1.0 - 1.0 / queues.rule.memory) ** (rest / LEARNING_PERIOD)
+        queues.rule.slot += rest
+        for resource in range(len(queues.capacity)):
+            left = queues.backlog[resource] - rest * queues.capacity[resource]
+            queues.backlog[resource] = max(left, 0.0)
+            queues.usage[resource] *= fading
+            queues.learned[resource] *= fading
+    _reprice(queues)
+
+
+@inline
+def congestion(queues: VirtualQueues, resource: int) -> float:
+    """The price of a unit of work in a form free of units: slots of waiting per typical packet."""
+    wait = queues.backlog[resource] * queues.slots_per_work[resource]
+    price: float = wait / queues.typical_work[resource]
+    return price

@@ -1,0 +1,117 @@
+"""How results show themselves: sentences and tables, as plain text or as HTML."""
+
+from __future__ import annotations
+
+import html
+import math
+import re
+import textwrap
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+Progress = Callable[[float], None]
+"""Told now and then what share of some long work is done, from 0 to 1."""
+
+MOST_ROWS = 15
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    total: int = 0
+    """How many rows there are, where ``rows`` holds only the first."""
+    text_columns: int = 1
+    """So many leading columns hold text. The others hold figures, aligned right."""
+
+
+Block = str | Table
+
+
+class Result(ABC):
+    """Prints as text, shows as tables in a notebook, and converts to plain data."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data in model units: what the command prints with ``--json``."""
+
+    @abstractmethod
+    def _blocks(self) -> Iterable[Block]:
+        """The sentences and tables that people see."""
+
+    def __str__(self) -> str:
+        return "\n\n".join(_as_text(block) for block in self._blocks())
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return "\n".join(_as_html(block) for block in self._blocks())
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    """A number for people, to about ``digits`` significant digits."""
+    if value is None or math.isnan(value):
+        return "-"
+    if math.isinf(value):
+        return "unlimited"
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    return "-" if share is None else f"{share:,.{decimals}%}"
+
+
+def finite(value: float | None) -> float | None:
+    """A float that strict JSON can hold."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def printable(text: str) -> str:
+    """``text`` with the characters that would steer a terminal spelled out."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def _width(text: str) -> int:
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in text)
+
+
+def _as_text(block: Block) -> str:
+    if isinstance(block, str):
+        return textwrap.fill(printable(block), 100, break_on_hyphens=False, break_long_words=False)
+    rows = [[printable(cell) for cell in row] for row in (block.header, *block.rows)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    lines = [printable(block.title)]
+    for row in rows:
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [
+            cell + gap if column < block.text_columns else gap + cell
+            for column, (cell, gap) in enumerate(zip(row, gaps, strict=True))
+        ]
+        lines.append(("  " + "  ".join(cells)).rstrip())
+    if block.total > len(block.rows):
+        lines.append(f"  and {block.total - len(block.rows):,} more (--json lists all)")
+    return "\n".join(lines)
+
+
+def _as_html(block: Block) -> str:
+    # The two classes keep a notebook from typesetting names such as $x_1$.
+    plain = 'class="tex2jax_ignore mathjax_ignore"'
+    if isinstance(block, str):
+        return f"<p {plain}>{html.escape(block)}</p>"
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    cut = f" (first {len(block.rows)} of {block.total:,})" if block.total > len(block.rows) else ""
+    return (
+        f"<table {plain}><caption>{html.escape(block.title)}{cut}</caption>"
+        f"<thead>{row('th', block.header)}</thead>"
+        f"<tbody>{''.join(row('td', cells) for cells in block.rows)}</tbody></table>"
+    )

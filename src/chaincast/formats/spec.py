@@ -1,0 +1,296 @@
+"""The keys of a scenario file. They validate it, and they generate its JSON Schema."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+
+from chaincast.errors import ChaincastError, choice, quote, unknown, whole
+from chaincast.formats.numerals import parse_number
+from chaincast.formats.quantity import Quantity, Unit, parse_plain, parse_quantity, parse_unit
+from chaincast.model.event import STATES
+from chaincast.model.flow import ARRIVALS, CASTS
+from chaincast.model.names import as_name, as_names
+from chaincast.model.network import MODES
+
+VERSION = 1
+BY_DISTANCE = "distance"
+S = TypeVar("S", bound="Section")
+
+
+def _read(parse: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(lambda value: parse(value))
+
+
+def _one_of(kind: str, known: Sequence[str], **synonyms: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        word = (
+            value.strip().lower().replace("-", "").replace("/", "")
+            if isinstance(value, str)
+            else value
+        )
+        return choice(kind, synonyms.get(str(word), word), known)
+
+    return parse
+
+
+def _latency(value: Any) -> Quantity | str:
+    return BY_DISTANCE if str(value).strip().lower() == BY_DISTANCE else parse_quantity(value)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if isinstance(value, Mapping):
+        raise ChaincastError("expected a name or a list of names, as in [a, b].")
+    return as_names(value)
+
+
+def _position(value: Any) -> tuple[float, float]:
+    if isinstance(value, list | tuple) and len(value) == 2:
+        x, y = (parse_number(str(part), ".") for part in value)
+        if max(abs(x), abs(y)) < 1e15:
+            return x, y
+    raise ChaincastError("expected [longitude, latitude].")
+
+
+def _by_name(value: Any) -> Any:
+    """A mapping whose keys are names. An entry may be empty, and a list gives only the names."""
+    if isinstance(value, list | tuple) and not any(isinstance(item, Mapping) for item in value):
+        value = dict.fromkeys(as_names(value))
+    if not isinstance(value, Mapping):
+        raise ChaincastError("expected names as keys, as in {Denver: ...}.")
+    result: dict[str, Any] = {}
+    for key, entry in value.items():
+        if as_name(key) in result:
+            raise ChaincastError(f"the name {quote(key)} is repeated. Keep one.")
+        result[as_name(key)] = entry
+    return result
+
+
+parse_mode = _one_of(
+    "mode", MODES, directed="oneway", simplex="oneway", fullduplex="duplex", halfduplex="shared"
+)
+_TEXT = {"type": ["string", "number"]}
+_FIGURE = WithJsonSchema({"type": ["number", "string"], "minimum": 0})
+
+Name = Annotated[str, _read(as_name), WithJsonSchema(_TEXT)]
+Names = Annotated[
+    tuple[str, ...],
+    _read(_names),
+    WithJsonSchema({"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]}),
+]
+Figure = Annotated[Quantity, _read(parse_quantity), _FIGURE]
+Plain = Annotated[float, _read(parse_plain), _FIGURE]
+Whole = Annotated[int, _read(lambda value: whole(parse_plain(value))), _FIGURE]
+UnitName = Annotated[Unit, _read(parse_unit), WithJsonSchema({"type": "string"})]
+Latency = Annotated[Quantity | str, _read(_latency), _FIGURE]
+Mode = Annotated[str, _read(parse_mode), WithJsonSchema({"enum": list(MODES)})]
+Cast = Annotated[str, _read(_one_of("cast", CASTS)), WithJsonSchema({"enum": list(CASTS)})]
+State = Annotated[str, _read(_one_of("state", STATES)), WithJsonSchema({"enum": list(STATES)})]
+Mark = Annotated[
+    str, _read(_one_of("decimal mark", (".", ","))), WithJsonSchema({"enum": [".", ","]})
+]
+Position = Annotated[
+    tuple[float, float],
+    _read(_position),
+    WithJsonSchema({"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}),
+]
+
+
+def key(description: str, **options: Any) -> Any:
+    """An optional key."""
+    if "default_factory" not in options:
+        options.setdefault("default", None)
+    return Field(description=description, **options)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if data is None:
+            return {}
+        if not isinstance(data, Mapping):
+            raise ChaincastError(f"expected keys and values, not {quote(data)}.")
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for name, value in data.items():
+            if name in known:
+                continue
+            if value is None and str(name)[:1].isdigit():
+                raise ChaincastError(
+                    f"a comma inside {{...}} ends the value, which leaves {quote(name)} over. "
+                    "Write the number with a point and no separators, or put it in quotes."
+                )
+            raise unknown("key", name, known, (str(name),))
+        return {name: value for name, value in data.items() if value is not None}
+
+
+class UnitsSpec(Section):
+    slot: Figure | None = key("The length of a slot. Default: 1 ms.")
+    packet: Figure | None = key("The size of a source packet. Default: 1500 B.")
+
+
+class NodeDefaults(Section):
+    compute: Figure | None = key("Work per slot, or as in '64 cores'. Default: 0.")
+
+
+class NodeSpec(NodeDefaults):
+    position: Position | None = key("[longitude, latitude]")
+
+
+class LinkDefaults(Section):
+    capacity: Figure | None = key("Packets per slot, or as in '10 Gbps'.")
+    mode: Mode | None = key("Default: duplex, with that capacity each way.")
+    latency: Latency | None = key("Slots, or as in '4 ms', or 'distance' for fibre. Default: 0.")
+
+
+class LinkSpec(LinkDefaults):
+    source: Name = Field(alias="from")
+    to: Name
+    index: Whole | None = key("Which of a file's parallel links to change, from 1, or the next.")
+
+
+class FileOptions(Section):
+    unit: UnitName | None = key("The unit of the bare capacities or rates in the source.")
+    encoding: Name | None = key("The file's code page, if it is not Unicode or Windows-1252.")
+    decimal: Mark | None = key("A table's decimal mark, if its figures leave that open.")
+    sheet: Name | None = key("The sheet of an xlsx file.")
+
+
+class NetworkSpec(FileOptions):
+    file: Name | None = key("GraphML, GML, SNDlib, node-link JSON, CSV, TSV or xlsx.")
+    node_file: Name | None = key("A table of nodes, with compute and coordinates.")
+    topohub: Name | None = key("A topohub key, such as sndlib/geant.")
+    link_defaults: LinkDefaults = key("Fills only what is missing.", default_factory=LinkDefaults)
+    node_defaults: NodeDefaults = key("Fills only what is missing.", default_factory=NodeDefaults)
+    nodes: Annotated[dict[str, NodeSpec | None], BeforeValidator(_by_name)] = key(
+        "Adds to or overrides the file. Link ends need no entry.", default_factory=dict
+    )
+    links: list[LinkSpec] = key("Adds to or overrides the file.", default_factory=list)
+
+
+class FunctionSpec(Section):
+    name: Name | None = key("Default: the service's name and the function's number.")
+    compute: Figure = Field(description="Work per unit of input, or as in '2 cores/Gbps'.")
+    scale: Plain = key("Output per unit of input.", default=1.0)
+    at: Names | None = key("Where it may run. Default: every node that has compute.")
+    compute_at: Annotated[dict[str, Figure], BeforeValidator(_by_name)] = key(
+        "Overrides 'compute' by node.", default_factory=dict
+    )
+
+
+class OnOffSpec(Section):
+    on: Figure = Field(description="The mean length of a burst.")
+    off: Figure = Field(description="The mean length of a silence.")
+
+
+def _arrivals(value: Any) -> str | OnOffSpec:
+    if isinstance(value, Mapping):
+        # Other YAML readers turn the keys 'on' and 'off' into booleans.
+        words: dict[Any, str] = {True: "on", False: "off"}
+        return validate(OnOffSpec, {words.get(name, name): part for name, part in value.items()})
+    return _one_of("arrival process", ARRIVALS, on_off="onoff")(value)
+
+
+Arrivals = Annotated[
+    str | OnOffSpec,
+    _read(_arrivals),
+    WithJsonSchema({"anyOf": [{"enum": list(ARRIVALS)}, OnOffSpec.model_json_schema()]}),
+]
+
+
+class TrafficSpec(Section):
+    service: Name | None = key("The chain of functions to pass. Default: none.")
+    arrivals: Arrivals = key("poisson, constant, onoff, or {on: 10, off: 30}.", default="poisson")
+    weight: Plain = key("The flow's claim under admission control.", default=1.0)
+    deadline: Figure | None = key("Results give the share of packets delivered within it.")
+
+
+class FlowSpec(TrafficSpec):
+    name: Name | None = key("Default: from->to.")
+    source: Name = Field(alias="from")
+    to: Names | None = key("One destination or several. A broadcast has none.")
+    cast: Cast | None = key("Default: unicast for one destination, multicast for several.")
+    rate: Figure | None = key("Packets per slot, or as in '200 Mbps'. A trace may give it instead.")
+
+
+class DemandSpec(TrafficSpec, FileOptions):
+    source: Annotated[
+        str | None,
+        _read(_one_of("source of demands", ("network", "gravity"))),
+        WithJsonSchema({"enum": ["network", "gravity"]}),
+    ] = key("The demands that came with the topology, or a gravity model.", alias="from")
+    file: Name | None = key("An SNDlib file, a list or a square matrix.")
+    trace: Name | None = key("A folder of SNDlib matrices, or a table with a time column.")
+    slots_per_sample: Figure | None = key("How long each sample of a trace lasts.")
+    dates: Annotated[
+        str | None,
+        _read(_one_of("date order", ("dmy", "mdy"))),
+        WithJsonSchema({"enum": ["dmy", "mdy"]}),
+    ] = key("Whether 01/02/2024 has the day or the month first.")
+    scale: Plain = key("Multiplies the rates.", default=1.0)
+    total: Figure | None = key("Scales the rates so that they add up to this.")
+    pairs: Whole | None = key("How many pairs the gravity model draws. Default: all.")
+    seed: Whole = key("Seeds the gravity model.", default=1)
+
+
+class ChangeSpec(Section):
+    link: Names | None = key("The two ends. It means every link between them.")
+    index: Whole | None = key("Only this one of several parallel links, from 1.")
+    node: Name | None = key("The node that changes.")
+    capacity: Figure | None = key("The link's new capacity. 0 cuts it.")
+    compute: Figure | None = key("The node's new compute.")
+    state: State | None = key("Fails or restores a link, or a node with its links.")
+
+
+class EventSpec(ChangeSpec):
+    at: Figure = Field(description="The slot, or a time as in '5 s'.")
+
+
+class ScenarioSpec(Section):
+    """A chaincast scenario."""
+
+    schema_address: Name | None = key("For editors. It is never fetched.", alias="$schema")
+    version: Whole = key("The version of this format.", default=VERSION)
+    name: Name | None = key("A title for results.")
+    units: UnitsSpec | None = key("What a slot and a packet stand for.")
+    network: NetworkSpec
+    services: Annotated[dict[str, list[FunctionSpec]], BeforeValidator(_by_name)] = key(
+        "Chains of functions, by name.", default_factory=dict
+    )
+    flows: list[FlowSpec] = key("Single flows of any cast.", default_factory=list)
+    demands: list[DemandSpec] = key("Many unicast flows at once.", default_factory=list)
+    events: list[EventSpec] = key("Changes during a run.", default_factory=list)
+
+
+def validate(section: type[S], data: Any) -> S:
+    """``data`` as a section, or the first fault in it."""
+    try:
+        return section.model_validate(data)
+    except ValidationError as faults:
+        fault = faults.errors(include_url=False)[0]
+    place, cause = tuple(fault["loc"]), fault.get("ctx", {}).get("error")
+    if isinstance(cause, ChaincastError):
+        raise ChaincastError(cause.message, place + cause.place)
+    if fault["type"] == "missing":
+        raise ChaincastError(f"the key {quote(place[-1])} is missing. Add it.", place[:-1])
+    if fault["type"] == "list_type":
+        raise ChaincastError("expected a list. Start each entry with '- '.", place)
+    raise ChaincastError(f"{fault['msg']}.", place)
+
+
+def json_schema() -> dict[str, Any]:
+    schema = ScenarioSpec.model_json_schema() | {"title": "chaincast scenario"}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

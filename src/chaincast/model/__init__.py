@@ -1,0 +1,1 @@
+"""The network, its services and its traffic: frozen, valid, and free of I/O."""

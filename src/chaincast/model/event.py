@@ -1,0 +1,127 @@
+"""Changes to the network, and the capacities that result from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from chaincast.errors import ChaincastError, at, choice, number, quote, whole
+from chaincast.model import limits
+from chaincast.model.names import as_name, as_names
+from chaincast.model.network import Network, assign
+from chaincast.model.resource import Resource
+from chaincast.model.units import Units
+
+STATES = ("down", "up")
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """In slot ``at``, a link gets a ``capacity``, a node gets ``compute``, or either a ``state``.
+
+    ``link`` means every link between two nodes, or only the ``index``-th of them, from 1. A node
+    that is ``down`` takes its links with it, and ``up`` restores what there was.
+    """
+
+    at: int = 0
+    link: Sequence[str] | None = None
+    node: str | None = None
+    capacity: float | None = None
+    compute: float | None = None
+    state: str | None = None
+    index: int | None = None
+
+    def __post_init__(self) -> None:
+        assign(self, "at", whole(self.at, "at", most=limits.SLOTS))
+        if (self.link is None) == (self.node is None):
+            raise ChaincastError("an event names either a 'link' or a 'node'.")
+        if self.link is not None:
+            assign(self, "link", as_names(self.link, "link"))
+            if len(self.link) != 2:
+                raise ChaincastError("give the link's two ends, as in [a, b].", ("link",))
+            subject, amount, foreign = "link", "capacity", ["compute"]
+        else:
+            assign(self, "node", as_name(self.node, "node"))
+            subject, amount, foreign = "node", "compute", ["capacity", "index"]
+        misplaced = any(getattr(self, key) is not None for key in foreign)
+        if misplaced or (getattr(self, amount) is None) == (self.state is None):
+            raise ChaincastError(f"an event on a {subject} sets either '{amount}' or 'state'.")
+        if self.state is None:
+            assign(self, amount, number(getattr(self, amount), amount))
+        else:
+            choice("state", self.state, STATES, "state")
+        if self.index is not None:
+            assign(self, "index", whole(self.index, "index", least=1))
+
+    def links_in(self, network: Network) -> list[int]:
+        """The positions of the links that the event names. Fails if it names nothing there."""
+        if self.link is None:
+            with at("node"):
+                network.index(self.node or "")
+            return []
+        source, target = self.link
+        with at("link"):
+            network.index(source)
+            network.index(target)
+            found = network.links_between(source, target)
+            if not found:
+                raise ChaincastError(
+                    f"no link leads from {quote(source)} to {quote(target)}. "
+                    "'chaincast inspect' lists the links."
+                )
+        if self.index is None:
+            return found
+        return [found[whole(self.index, "index", least=1, most=len(found)) - 1]]
+
+    def describe(self, units: Units) -> str:
+        subject = self.node if self.link is None else " – ".join(self.link)
+        if self.capacity is not None:
+            return f"{subject} {'to ' + units.rate(self.capacity) if self.capacity else 'cut'}"
+        if self.compute is not None:
+            return f"{subject} to {units.compute(self.compute)}"
+        return f"{subject} {self.state}"
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {key: getattr(self, key) for key in self.__slots__}
+        fields["link"] = self.link and list(self.link)
+        return {key: value for key, value in fields.items() if value is not None}
+
+
+class NetworkState:
+    """The capacity of every resource as events apply."""
+
+    def __init__(self, network: Network, resources: Sequence[Resource]) -> None:
+        self._network = network
+        self._resources = resources
+        self._sites = {resource.node for resource in resources}
+        self._set: dict[int | str | None, float] = {}
+        self._down: set[int | str | None] = set()
+
+    def subjects(self, event: Event) -> Sequence[int | str | None]:
+        """The links or the node that an event changes. Fails if it cannot apply."""
+        links = event.links_in(self._network)
+        if event.compute and event.node not in self._sites:
+            raise ChaincastError(
+                f"{quote(event.node)} is no compute site. Give it compute in the scenario, "
+                "from the start or by an event.",
+                ("node",),
+            )
+        return links or [event.node]
+
+    def apply(self, event: Event) -> None:
+        subjects = self.subjects(event)
+        if event.state == "down":
+            self._down.update(subjects)
+        elif event.state == "up":
+            self._down.difference_update(subjects)
+        else:
+            self._set.update(dict.fromkeys(subjects, event.capacity or event.compute or 0.0))
+
+    def capacities(self) -> list[float]:
+        return [
+            self._set.get(each.link if each.node is None else each.node, each.capacity)
+            if self._down.isdisjoint((each.link, each.node, each.source, each.target))
+            else 0.0
+            for each in self._resources
+        ]

@@ -1,0 +1,163 @@
+"""Nodes and links."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
+
+from chaincast.errors import ChaincastError, choice, listing, number, quote, unknown, whole
+from chaincast.model import limits
+from chaincast.model.names import as_name
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+MODES = ("duplex", "oneway", "shared")
+T = TypeVar("T")
+
+assign = object.__setattr__
+"""Stores a checked value in a frozen dataclass while it is being built."""
+
+
+def items_of(kind: type[T], items: Iterable[T], place: str) -> tuple[T, ...]:
+    """``items`` as a tuple, all of the given class."""
+    if isinstance(items, Iterable):
+        result = tuple(items)
+        if all(isinstance(item, kind) for item in result):
+            return result
+    raise ChaincastError(
+        f"expected a list of chaincast.{kind.__name__}. For plain data, use Scenario.from_dict.",
+        (place,),
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A router that also does ``compute`` units of work per slot."""
+
+    name: str
+    compute: float = 0.0
+    position: tuple[float, float] | None = None
+    """Longitude and latitude, or x and y."""
+
+    def __post_init__(self) -> None:
+        assign(self, "name", as_name(self.name, "name"))
+        assign(self, "compute", number(self.compute, "compute"))
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A link that carries ``capacity`` packets per slot, which arrive ``latency`` slots later.
+
+    A ``duplex`` link has that capacity each way, a ``oneway`` link only from source to target, and
+    a ``shared`` link has one capacity and one queue for both ways.
+    """
+
+    source: str
+    target: str
+    capacity: float | None
+    mode: str = "duplex"
+    latency: int = 0
+
+    def __post_init__(self) -> None:
+        assign(self, "source", as_name(self.source, "from"))
+        assign(self, "target", as_name(self.target, "to"))
+        if self.capacity is not None:
+            assign(self, "capacity", number(self.capacity, "capacity"))
+        choice("mode", self.mode, MODES, "mode")
+        assign(self, "latency", whole(self.latency, "latency", most=limits.LATENCY_SLOTS))
+        if self.source == self.target:
+            raise ChaincastError(f"the link joins {quote(self.source)} to itself. Remove it.")
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """Nodes and links. The end of a link needs no entry in ``nodes``."""
+
+    nodes: Sequence[Node] = ()
+    links: Sequence[Link] = ()
+    geographic: bool = False
+    """Whether positions are longitude and latitude."""
+    ambiguous: Mapping[str, Sequence[str]] = field(default_factory=dict, compare=False)
+    """Labels that a file gave to several nodes, with the names that those nodes got."""
+
+    def __post_init__(self) -> None:
+        links = items_of(Link, self.links, "links")
+        nodes: dict[str, Node] = {}
+        for node in items_of(Node, self.nodes, "nodes"):
+            if node.name in nodes:
+                raise ChaincastError(f"two nodes are named {quote(node.name)}. Rename one.")
+            nodes[node.name] = node
+        for link in links:
+            for end in (link.source, link.target):
+                if end not in nodes:
+                    nodes[end] = Node(end)
+        if not nodes:
+            raise ChaincastError("the network is empty. Give it links, a file or a topohub key.")
+        limits.check(len(nodes), limits.NODES, "nodes")
+        limits.check(len(links), limits.LINKS, "links")
+        assign(self, "nodes", tuple(nodes.values()))
+        assign(self, "links", links)
+
+    def __repr__(self) -> str:
+        return f"<Network of {len(self.nodes):,} nodes and {len(self.links):,} links>"
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {node.name: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def _links_by_ends(self) -> dict[tuple[str, str], list[int]]:
+        return links_by_ends((link.source, link.target, link.mode) for link in self.links)
+
+    def index(self, name: str) -> int:
+        """The position of a node in ``nodes``."""
+        try:
+            return self._index[name]
+        except KeyError:
+            raise unknown_node(name, self._index, self.ambiguous) from None
+
+    def links_between(self, source: str, target: str) -> list[int]:
+        """The positions in ``links`` of those that lead from one node to another."""
+        return self._links_by_ends.get((source, target), [])
+
+    def to_networkx(self) -> nx.MultiGraph:
+        """A MultiGraph in model units, or a MultiDiGraph if a link is one-way.
+
+        Each link is one edge with its ``mode``, so ``Scenario.from_dict`` reads it back unchanged.
+        """
+        import networkx as nx
+
+        directed = any(link.mode == "oneway" for link in self.links)
+        graph = nx.MultiDiGraph() if directed else nx.MultiGraph()
+        graph.graph["geographic"] = self.geographic
+        for node in self.nodes:
+            position = {"pos": node.position} if node.position else {}
+            graph.add_node(node.name, compute=node.compute, **position)
+        for link in self.links:
+            capacity = {} if link.capacity is None else {"capacity": link.capacity}
+            graph.add_edge(
+                link.source, link.target, mode=link.mode, latency=link.latency, **capacity
+            )
+        return graph
+
+
+def links_by_ends(links: Iterable[tuple[str, str, str | None]]) -> dict[tuple[str, str], list[int]]:
+    """For each ordered pair of nodes, the positions of the links that lead that way."""
+    found: dict[tuple[str, str], list[int]] = {}
+    for index, (source, target, mode) in enumerate(links):
+        found.setdefault((source, target), []).append(index)
+        if mode != "oneway":
+            found.setdefault((target, source), []).append(index)
+    return found
+
+
+def unknown_node(
+    name: str, known: Iterable[str], ambiguous: Mapping[str, Sequence[str]]
+) -> ChaincastError:
+    if name in ambiguous:
+        candidates = listing(map(quote, ambiguous[name]), 20)
+        return ChaincastError(f"several nodes are labelled {quote(name)}. Use one of {candidates}.")
+    return unknown("node", name, list(known))

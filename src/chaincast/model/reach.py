@@ -1,0 +1,77 @@
+"""Which nodes a packet can get to, through a chain of functions."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+
+from chaincast.model.network import Link, Network
+
+
+class Reach:
+    """Answers reachability for many flows from one pass over the links.
+
+    Nodes that all reach each other form a component, and only components are searched.
+    """
+
+    def __init__(self, network: Network, links: Iterable[Link]) -> None:
+        self._component, self._onward = _components(network, list(links))
+        self._known: dict[tuple[int, str | None], set[int]] = {}
+
+    def missed(
+        self,
+        source: str,
+        destinations: Iterable[str],
+        service: str | None = None,
+        hosts: Sequence[Collection[str]] = (),
+    ) -> list[str]:
+        """The destinations that no route reaches. ``hosts`` lists each function's nodes."""
+        key = (self._component[source], service)
+        if key not in self._known:
+            reached = self._closure({key[0]})
+            for nodes in hosts:
+                reached = self._closure(reached & {self._component[node] for node in nodes})
+            self._known[key] = reached
+        reached = self._known[key]
+        return [node for node in destinations if self._component[node] not in reached]
+
+    def _closure(self, reached: set[int]) -> set[int]:
+        stack = list(reached)
+        while stack:
+            for other in self._onward.get(stack.pop(), ()):
+                if other not in reached:
+                    reached.add(other)
+                    stack.append(other)
+        return reached
+
+
+def _components(network: Network, links: list[Link]) -> tuple[dict[str, int], dict[int, set[int]]]:
+    """Each node's strongly connected component, and the components that each one leads to."""
+    names = [node.name for node in network.nodes]
+    arcs = [(link.source, link.target) for link in links]
+    arcs += [(link.target, link.source) for link in links if link.mode != "oneway"]
+    if len(arcs) == 2 * len(links):
+        return islands(names, arcs), {}
+
+    import networkx as nx
+
+    graph = nx.DiGraph(arcs)
+    graph.add_nodes_from(names)
+    condensed = nx.condensation(graph)
+    return condensed.graph["mapping"], {part: set(condensed[part]) for part in condensed}
+
+
+def islands(names: Sequence[str], pairs: Iterable[tuple[str, str]]) -> dict[str, int]:
+    """A number for each node, the same for nodes that ``pairs`` connect in either direction."""
+    neighbours: dict[str, list[str]] = {name: [] for name in names}
+    for one, other in pairs:
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    island: dict[str, int] = {}
+    for number, name in enumerate(names):
+        stack = [name]
+        while stack:
+            node = stack.pop()
+            if node not in island:
+                island[node] = number
+                stack += neighbours[node]
+    return island

@@ -1,0 +1,64 @@
+"""Resources: the link directions and compute sites that serve work."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from chaincast.model.network import Network
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    """One direction of a link, a shared link, or a node's compute. Capacity is work per slot."""
+
+    kind: str
+    capacity: float
+    source: str | None = None
+    target: str | None = None
+    node: str | None = None
+    link: int | None = None
+    """The link's position in the network, which tells parallel links apart."""
+    shared: bool = False
+    parallel: int = 0
+    """Which of several links between the same nodes this is, from 1; 0 if it is the only one."""
+
+    @property
+    def name(self) -> str:
+        if self.kind == "compute":
+            return f"compute at {self.node}"
+        which = f" ({self.parallel})" if self.parallel else ""
+        return f"{self.source} {'<->' if self.shared else '->'} {self.target}{which}"
+
+    def to_dict(self) -> dict[str, Any]:
+        if self.kind == "compute":
+            return {"kind": self.kind, "node": self.node, "capacity": self.capacity}
+        return {
+            "kind": self.kind,
+            "from": self.source,
+            "to": self.target,
+            "link": self.link,
+            "shared": self.shared,
+            "capacity": self.capacity,
+        }
+
+
+def list_resources(network: Network, sites: Collection[str]) -> tuple[Resource, ...]:
+    """Links in order, each forward and then backward if duplex; then the compute at ``sites``."""
+    resources = []
+    for index, link in enumerate(network.links):
+        ways = [(link.source, link.target), (link.target, link.source)]
+        for source, target in ways if link.mode == "duplex" else ways[:1]:
+            twins = network.links_between(source, target)
+            parallel = twins.index(index) + 1 if len(twins) > 1 else 0
+            capacity, shared = link.capacity or 0.0, link.mode == "shared"
+            resources.append(
+                Resource("link", capacity, source, target, None, index, shared, parallel)
+            )
+    resources += [
+        Resource("compute", node.compute, node=node.name)
+        for node in network.nodes
+        if node.name in sites
+    ]
+    return tuple(resources)

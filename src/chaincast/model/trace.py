@@ -1,0 +1,54 @@
+"""Measured rates that change over time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chaincast.arrays import Floats
+from chaincast.errors import ChaincastError, whole
+from chaincast.model import limits
+from chaincast.model.names import as_names
+from chaincast.model.network import assign
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """``rates[sample, i]`` replaces the rate of ``flows[i]``, in packets per slot.
+
+    Each sample lasts ``slots_per_sample``. After the last one the trace starts again.
+    """
+
+    flows: Sequence[str]
+    rates: Floats
+    slots_per_sample: int
+    labels: Sequence[str] = ()
+    """What each sample is called, such as its time."""
+
+    def __post_init__(self) -> None:
+        assign(self, "flows", as_names(self.flows, "flows"))
+        length = whole(self.slots_per_sample, "slots_per_sample", least=1, most=limits.SLOTS)
+        assign(self, "slots_per_sample", length)
+        try:
+            rates = np.array(self.rates, dtype=np.float64)
+        except (TypeError, ValueError):
+            rates = np.empty(0)
+        if rates.ndim != 2 or not len(rates) or rates.shape[1] != len(self.flows):
+            raise ChaincastError("expected a row per sample and a column per flow.", ("rates",))
+        if not (np.isfinite(rates) & (rates >= 0)).all():
+            raise ChaincastError("expected finite numbers of zero or more.", ("rates",))
+        rates.flags.writeable = False
+        assign(self, "rates", rates)
+        labels = tuple(self.labels) or tuple(f"sample {i + 1}" for i in range(len(rates)))
+        if len(labels) != len(rates):
+            raise ChaincastError("expected one label per sample.", ("labels",))
+        assign(self, "labels", labels)
+
+    @property
+    def slots(self) -> int:
+        return len(self.rates) * self.slots_per_sample
+
+    def sample_at(self, slot: int) -> int:
+        return slot // self.slots_per_sample % len(self.rates)

@@ -1,0 +1,69 @@
+"""What a slot and a packet stand for, and figures for people in the units they wrote."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from chaincast.display import figure
+from chaincast.errors import number
+
+_PREFIXES = (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3))
+
+
+@dataclass(frozen=True)
+class Units:
+    """The size of the model's units, and which physical ones the user works in."""
+
+    slot: float = 1e-3
+    """Seconds."""
+    packet: float = 12_000.0
+    """Bits."""
+    traffic: str | None = None
+    """``bps``, ``B/s`` or ``pps``; None for packets per slot."""
+    cores: bool = False
+    seconds: bool = False
+
+    def __post_init__(self) -> None:
+        number(self.slot, "units", "slot", positive=True)
+        number(self.packet, "units", "packet", positive=True)
+
+    def traffic_unit(self, typical: float) -> tuple[str, float]:
+        """A unit that suits ``typical`` packets per slot, and the multiplier into it."""
+        if self.traffic is None:
+            return "packets/slot", 1.0
+        per_packet = {"bps": self.packet, "B/s": self.packet / 8, "pps": 1.0}[self.traffic]
+        multiplier = per_packet / self.slot
+        for prefix, size in _PREFIXES:
+            if typical * multiplier >= size * (1 - 1e-9):
+                return prefix + self.traffic, multiplier / size
+        return self.traffic, multiplier
+
+    def time_unit(self, typical: float = 1.0) -> tuple[str, float]:
+        """A unit that suits ``typical`` slots, and the multiplier into it."""
+        if not self.seconds:
+            return "slots", 1.0
+        if typical * self.slot >= 10:
+            return "s", self.slot
+        if 0 < typical * self.slot < 1e-4:
+            return "µs", self.slot * 1e6
+        return "ms", self.slot * 1e3
+
+    def rate(self, packets_per_slot: float | None) -> str:
+        if packets_per_slot is None:
+            return "unknown"
+        unit, multiplier = self.traffic_unit(packets_per_slot)
+        return f"{figure(packets_per_slot * multiplier)} {unit}"
+
+    def compute(self, work_per_slot: float) -> str:
+        cores = "core" if work_per_slot == 1 else "cores"
+        return f"{figure(work_per_slot)} {cores if self.cores else 'work/slot'}"
+
+    def work(self, kind: str, work_per_slot: float) -> str:
+        """The load or capacity of a resource of the given kind."""
+        return self.rate(work_per_slot) if kind == "link" else self.compute(work_per_slot)
+
+    def time(self, slots: float | None) -> str:
+        if slots is None:
+            return "-"
+        unit, multiplier = self.time_unit(slots)
+        return "1 slot" if (slots, unit) == (1, "slots") else f"{figure(slots * multiplier)} {unit}"

@@ -1,0 +1,1 @@
+"""The cheapest route at given prices: layered graphs, paths and Steiner trees."""

@@ -1,0 +1,40 @@
+"""A directed graph as arrays."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chaincast.arrays import Ints, Records, offsets, record
+
+ARC = record(tail="i4", head="i4", resource="i4", function="i4", work="f8", bias="f8")
+"""At given prices an arc costs ``work * price[resource] + bias``.
+
+``function`` is the number of the function that the arc runs, from 1, or 0 for a link.
+"""
+INCOMING = record(arc="i4", tail="i4")
+
+
+class Graph(NamedTuple):
+    """The arcs out of ``v`` are ``arcs[first_out[v]:first_out[v + 1]]``; likewise those into it."""
+
+    arcs: Records
+    first_out: Ints
+    incoming: Records
+    first_in: Ints
+
+
+def build_graph(vertices: int, arcs: Records) -> Graph:
+    """Index ``arcs``, which need not be sorted."""
+    arcs = arcs[np.argsort(arcs["tail"], kind="stable")]
+    by_head = np.argsort(arcs["head"], kind="stable")
+    incoming = np.empty(len(arcs), INCOMING)
+    incoming["arc"] = by_head
+    incoming["tail"] = arcs["tail"][by_head]
+    return Graph(
+        arcs,
+        offsets(np.bincount(arcs["tail"], minlength=vertices)),
+        incoming,
+        offsets(np.bincount(arcs["head"], minlength=vertices)),
+    )

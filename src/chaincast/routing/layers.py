@@ -1,0 +1,152 @@
+"""The paper's layered graph: one copy of the network per stage, joined where functions can run.
+
+Vertex ``stage * nodes + node`` holds packets that are at a node with ``stage`` functions applied.
+A link at stage i does w(i) work per source packet, and function i does r(i) * w(i - 1).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chaincast.arrays import Floats, Ints, Records, offsets, record
+from chaincast.jit import inline
+from chaincast.model.flow import Flow
+from chaincast.model.route import Step
+from chaincast.model.scenario import Scenario
+from chaincast.model.service import Function, stage_sizes
+from chaincast.routing.graph import ARC, Graph, build_graph
+
+EXTENT = record(arc="i8", vertex="i8", host="i8")
+"""Where one chain's graph starts in the arrays of ``Layers``."""
+REQUEST = record(chain="i4", source="i4", first="i8", count="i4", tree="?")
+"""A flow's destinations are ``terminals[first:first + count]``: all if ``tree``, else any one."""
+
+
+class Layers(NamedTuple):
+    """The graphs of all chains, end to end. Each keeps its own numbers for vertices and arcs."""
+
+    joined: Graph
+    hosts: Records
+    """A copy of the arcs that run functions."""
+    extents: Records
+
+
+@inline
+def graph_of(layers: Layers, chain: int) -> Graph:
+    start, end = layers.extents[chain], layers.extents[chain + 1]
+    joined = layers.joined
+    return Graph(
+        joined.arcs[start.arc : end.arc],
+        joined.first_out[start.vertex : end.vertex],
+        joined.incoming[start.arc : end.arc],
+        joined.first_in[start.vertex : end.vertex],
+    )
+
+
+class LayeredNetwork:
+    """A scenario as arrays: a graph for each service, and a request for each flow.
+
+    ``pins`` gives, per flow, the one node where each function must run.
+    """
+
+    def __init__(self, scenario: Scenario, pins: Sequence[tuple[str, ...]] | None = None) -> None:
+        self.scenario = scenario
+        self.names = [node.name for node in scenario.network.nodes]
+        self.capacity = np.array([resource.capacity for resource in scenario.resources])
+        links = scenario.network.links
+        self.latency = np.array(
+            [0 if each.link is None else links[each.link].latency for each in scenario.resources],
+            np.int64,
+        )
+        self._site = {each.node: i for i, each in enumerate(scenario.resources) if each.node}
+        self._links = self._link_arcs()
+        keys = [(flow.service, pins[i] if pins else ()) for i, flow in enumerate(scenario.flows)]
+        plain = [(service, ()) for service in (None, *scenario.services)]
+        self._chain_index = {key: i for i, key in enumerate(dict.fromkeys(plain + keys))}
+        self.chains = [scenario.chain(service) for service, _ in self._chain_index]
+        self.layers = _join(
+            [self._graph(scenario.chain(service), pin) for service, pin in self._chain_index]
+        )
+        self.graphs = [graph_of.py_func(self.layers, i) for i in range(len(self.chains))]  # type: ignore[attr-defined]
+        self.most_vertices = max(len(graph.first_out) - 1 for graph in self.graphs)
+        self.most_arcs = max(len(graph.arcs) for graph in self.graphs)
+        self.requests, self.terminals = self.encode(scenario.flows, pins)
+
+    def encode(
+        self, flows: Sequence[Flow], pins: Sequence[tuple[str, ...]] | None = None
+    ) -> tuple[Records, Ints]:
+        """Requests for some flows, and the terminals that they point into."""
+        index, rows = self.scenario.network.index, []
+        terminals: list[int] = []
+        for position, flow in enumerate(flows):
+            chain = self._chain_index[flow.service, pins[position] if pins else ()]
+            last = len(self.chains[chain]) * len(self.names)
+            ends = [last + index(node) for node in self.scenario.destinations(flow)]
+            tree = len(ends) > 1 and flow.cast != "anycast"
+            rows.append((chain, index(flow.source), len(terminals), len(ends), tree))
+            terminals += ends
+        return np.array(rows, REQUEST), np.array(terminals, np.int32)
+
+    def terminals_of(self, flow: int) -> Ints:
+        request = self.requests[flow]
+        return self.terminals[request.first : request.first + request.count]
+
+    def steps(self, chain: int, arcs: Records) -> tuple[Step, ...]:
+        """Some arcs of a chain's graph, by name."""
+        names, count, steps = self.names, len(self.names), []
+        for tail, head, resource, function, work, _ in arcs.tolist():
+            stage, node = divmod(tail, count)
+            if function:
+                name = self.chains[chain][stage].name
+                steps.append(Step(stage, resource, work, None, None, names[node], name))
+            else:
+                steps.append(Step(stage, resource, work, names[node], names[head % count]))
+        return tuple(steps)
+
+    def _link_arcs(self) -> Records:
+        index, rows = self.scenario.network.index, []
+        for number, each in enumerate(self.scenario.resources):
+            if each.source is not None and each.target is not None:
+                rows.append((index(each.source), index(each.target), number, 0, 1.0, 0.0))
+                if each.shared:
+                    rows.append((index(each.target), index(each.source), number, 0, 1.0, 0.0))
+        return np.array(rows, ARC)
+
+    def _graph(self, chain: Sequence[Function], pin: tuple[str, ...]) -> Graph:
+        count, index = len(self.names), self.scenario.network.index
+        sizes = stage_sizes(chain)
+        parts = []
+        for stage, size in enumerate(sizes):
+            links = self._links.copy()
+            links["tail"] += stage * count
+            links["head"] += stage * count
+            links["work"] = size
+            parts.append(links)
+        rows = []
+        for stage, function in enumerate(chain):
+            for node in [pin[stage]] if pin else self.scenario.hosts(function):
+                tail, work = stage * count + index(node), function.need(node) * sizes[stage]
+                rows.append((tail, tail + count, self._site[node], stage + 1, work, 0.0))
+        return build_graph(
+            count * len(sizes), np.concatenate([*parts, np.array(rows, ARC)], dtype=ARC)
+        )
+
+
+def arc_costs(graph: Graph, price: Floats) -> Floats:
+    """Work times price for each arc. An infinite price closes an arc even if it does no work."""
+    prices = price[graph.arcs["resource"]]
+    closed = np.isinf(prices)
+    return np.where(closed, np.inf, graph.arcs["work"] * np.where(closed, 0.0, prices))
+
+
+def _join(graphs: list[Graph]) -> Layers:
+    hosts = [graph.arcs[graph.arcs["function"] > 0] for graph in graphs]
+    extents = np.zeros(len(graphs) + 1, EXTENT)
+    extents["arc"] = offsets([len(graph.arcs) for graph in graphs])
+    extents["vertex"] = offsets([len(graph.first_out) for graph in graphs])
+    extents["host"] = offsets([len(arcs) for arcs in hosts])
+    joined = (np.concatenate(part, dtype=part[0].dtype) for part in zip(*graphs, strict=True))
+    return Layers(Graph(*joined), np.concatenate(hosts, dtype=ARC), extents)

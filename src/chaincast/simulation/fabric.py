@@ -1,0 +1,45 @@
+"""The state of the packet engine."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from chaincast.arrays import Floats, Ints, Record, Records
+from chaincast.jit import inline
+from chaincast.simulation.pool import Pool, is_low
+from chaincast.simulation.scheduler import Scheduler
+from chaincast.simulation.transit import Transit, short_of_room
+
+
+class Fabric(NamedTuple):
+    transit: Transit
+    scheduler: Scheduler
+    steps: Pool
+    unrouted: Record
+    """Batches that get a route in this slot: new ones, and those whose route broke."""
+    parked: Record
+    """Batches with no route, which try again at the next event."""
+    step_at: Ints
+    """Scratch, per vertex."""
+    group: Ints
+    """Scratch, per node."""
+
+
+class FixedRoutes(NamedTuple):
+    """Flow f picks among ``routes[first[f]:first[f + 1]]``. Empty under adaptive policies."""
+
+    first: Ints
+    routes: Ints
+    cumulative: Floats
+    """The share of each route and of those before it."""
+    seed: int
+
+
+class Sources(NamedTuple):
+    fixed: FixedRoutes
+    gates: Records
+
+
+@inline
+def needs_room(fabric: Fabric) -> bool:
+    return short_of_room(fabric.transit) | is_low(fabric.steps)

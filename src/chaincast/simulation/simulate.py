@@ -1,0 +1,73 @@
+"""``simulate``: one whole run."""
+
+from __future__ import annotations
+
+import time
+
+from chaincast.display import Progress
+from chaincast.errors import whole
+from chaincast.model import limits
+from chaincast.model.policy import DEFAULT_POLICY
+from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.simulation.run import Run
+from chaincast.simulation.stepping import MEMORY_LIMIT_MB, Simulation
+
+DEFAULT_SLOTS = 100_000
+_CHUNK_SECONDS = 0.1
+
+
+def default_slots(scenario: Scenario) -> int:
+    """One pass of the longest trace, or 100,000 slots; and half as long again as the last event."""
+    slots = max((trace.slots for trace in scenario.traces), default=DEFAULT_SLOTS)
+    last = scenario.events[-1].at if scenario.events else 0
+    return slots if last < slots else min(last * 3 // 2, limits.SLOTS)
+
+
+def simulate(
+    scenario: Scenario,
+    policy: str = DEFAULT_POLICY,
+    scheduler: str = "ento",
+    slots: int | None = None,
+    seed: int = 1,
+    load: float | None = None,
+    scale: float | None = None,
+    split_multicast: bool = False,
+    admit: bool | float = False,
+    *,
+    warmup: int | None = None,
+    trees: str = "auto",
+    memory_limit: float = MEMORY_LIMIT_MB,
+    progress: Progress | None = None,
+) -> Run:
+    """Simulate every packet, slot by slot.
+
+    ``scale`` multiplies the rates. ``load`` sets them to that share of the scenario's capacity,
+    whatever the policy. Delays, throughput and utilisation leave out the ``warmup``, by default a
+    tenth of the run. ``trees`` may force ``exact`` or ``approx`` multicast trees. The run stops
+    early, with what it has, if the packets in flight need more than ``memory_limit`` megabytes.
+    """
+    require_scenario(scenario)
+    slots = default_slots(scenario) if slots is None else slots
+    slots = whole(slots, "slots", least=1, most=limits.SLOTS)
+    simulation = Simulation(
+        scenario,
+        policy,
+        scheduler,
+        seed=seed,
+        load=load,
+        scale=scale,
+        split_multicast=split_multicast,
+        admit=admit,
+        slots=slots,
+        warmup=slots // 10 if warmup is None else whole(warmup, "warmup", most=slots - 1),
+        trees=trees,
+        memory_limit=memory_limit,
+    )
+    chunk = 1
+    while simulation.slot < slots and not simulation.stopped_early:
+        start = time.perf_counter()
+        simulation.step(min(chunk, slots - simulation.slot))
+        chunk = max(1, int(chunk * min(8.0, _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9))))
+        if progress:
+            progress(simulation.slot / slots)
+    return simulation.result()

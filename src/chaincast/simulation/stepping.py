@@ -1,0 +1,215 @@
+"""A simulation that advances when told to."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import fields
+
+import numpy as np
+
+from chaincast.arrays import Floats
+from chaincast.control.virtual_queues import OUTSIDE, PAPER, PLUS
+from chaincast.errors import ChaincastError, choice, number, whole
+from chaincast.model import limits
+from chaincast.model.event import NetworkState
+from chaincast.model.policy import DEFAULT_POLICY, POLICIES, SCHEDULERS, STATIC
+from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.planning.planner import capacity, planned_routes
+from chaincast.planning.restricted import fewest_hop_routes, network_for
+from chaincast.simulation.arrivals import Arrivals
+from chaincast.simulation.engine import Engine, OutOfRoomError, PacketEngine
+from chaincast.simulation.run import Run, UsedResource
+from chaincast.simulation.stability import judge
+from chaincast.simulation.summary import summarise
+from chaincast.simulation.timeline import Recorder
+
+MEMORY_LIMIT_MB = 2048.0
+
+
+def resolve_scale(
+    scenario: Scenario, load: float | None, scale: float | None
+) -> tuple[float, list[str]]:
+    """The multiplier on the rates, and a note if ``load`` rests on a factor that is not exact."""
+    if load is None:
+        return 1.0 if scale is None else number(scale, "scale"), []
+    if scale is not None:
+        raise ChaincastError("give either load (a share of capacity) or scale (a multiplier).")
+    load, plan = number(load, "load"), capacity(scenario)
+    if not 0 < plan.factor < math.inf:
+        raise ChaincastError(
+            f"the capacity factor is {plan.factor}, so load means nothing. Use scale."
+        )
+    bracket = f"The load refers to a factor of {plan.factor:.6g}; the true one may reach {plan.upper_bound:.6g}."
+    return load * plan.factor, [] if plan.exact else [bracket]
+
+
+class Simulation:
+    """``simulate``, one step at a time. The result does not depend on how the steps are cut.
+
+    ``slots`` is only a hint of the run's length, which sizes the timeline's windows.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        policy: str = DEFAULT_POLICY,
+        scheduler: str = "ento",
+        *,
+        seed: int = 1,
+        load: float | None = None,
+        scale: float | None = None,
+        split_multicast: bool = False,
+        admit: bool | float = False,
+        slots: int = 0,
+        warmup: int = 0,
+        trees: str = "auto",
+        memory_limit: float = MEMORY_LIMIT_MB,
+    ) -> None:
+        require_scenario(scenario)
+        self._policy = choice("policy", policy, POLICIES, "policy")
+        self._scheduler = choice("scheduler", scheduler, SCHEDULERS, "scheduler")
+        self._seed = whole(seed, "seed", most=2**63 - 1)
+        self._warmup = whole(warmup, "warmup", most=limits.SLOTS)
+        self._memory_limit = number(memory_limit, "memory_limit", positive=True)
+        self._scale, self._notes = resolve_scale(scenario, load, scale)
+        self.scenario = scenario = scenario.split_multicast() if split_multicast else scenario
+        self._network = network_for(scenario, self._policy)
+        self._engine = self._new_engine(trees, admit)
+        self._arrivals = Arrivals(scenario, self._scale, self._seed)
+        self._block = self._arrivals.next_block()
+        self._events = deque(scenario.events)
+        self._state = NetworkState(scenario.network, scenario.resources)
+        self._capacity = self._network.capacity.copy()
+        self._recorder = Recorder(whole(slots, "slots", most=limits.SLOTS))
+        self._changed_at = 0
+        self.stopped_early = False
+        """Whether the memory limit was reached. Further steps then do nothing."""
+        self._start_measuring()
+
+    @property
+    def slot(self) -> int:
+        """The slot that runs next."""
+        return int(self._engine.transit.clock["slot"])
+
+    def step(self, slots: int = 1) -> None:
+        end = self.slot + whole(slots, "slots", most=limits.SLOTS - self.slot)
+        try:
+            while self.slot < end and not self.stopped_early:
+                self._advance(end)
+        except OutOfRoomError:
+            self.stopped_early = True
+
+    def result(self) -> Run:
+        """What has been measured so far."""
+        transit, slot = self._engine.transit, self.slot
+        timeline = self._recorder.timeline(slot, transit.tally.totals, self._virtual_backlog())
+        cycle = max((trace.slots for trace in self.scenario.traces), default=0)
+        settling = int(np.sort(self._network.latency)[-8:].sum()) + 25
+        since = 0 if cycle else self._changed_at
+        stable = judge(timeline, since, settling, cycle)
+        if self.stopped_early and stable is not False:
+            # Memory may also run out while long links are still filling.
+            totals = transit.tally.totals
+            piled_up = totals.arrived - totals.delivered - totals.rejected > 0.1 * totals.arrived
+            stable = False if piled_up and slot > 20 * settling else None
+        offered = self._offered + self._capacity * (slot - self._offered_until)
+        served = transit.stations["served"] - self._served_before
+        shares = np.minimum(
+            np.divide(served, offered, out=np.zeros(len(served)), where=offered > 0), 1
+        )
+        quality = (
+            self._engine.router.trees.quality if isinstance(self._engine, PacketEngine) else None
+        )
+        return Run(
+            policy=self._policy,
+            scheduler=self._scheduler,
+            seed=self._seed,
+            scale=self._scale,
+            slots=slot,
+            warmup=self._warmup,
+            stable=stable,
+            stopped_early=self.stopped_early,
+            alpha=float(quality.worst) if quality is not None and quality.trees else None,
+            resources=[
+                UsedResource(*(getattr(each, f.name) for f in fields(each)), utilization=share)
+                for each, share in zip(self.scenario.resources, shares.tolist(), strict=True)
+            ],
+            timeline=timeline,
+            notes=(*self._warnings(stable), *self._notes, *self.scenario.notes),
+            units=self.scenario.units,
+            **summarise(self.scenario, transit, self._flows_before, slot - self._measured_from),
+        )
+
+    def _new_engine(self, trees: str, admit: bool | float) -> Engine:
+        network, policy, memory = self._network, self._policy, self._memory_limit * 2**20
+        fixed = None
+        if policy in STATIC:
+            fixed = fewest_hop_routes(network) if policy == "shortest" else planned_routes(network)
+        return PacketEngine(
+            network,
+            self._warmup,
+            memory,
+            rule=OUTSIDE if policy in STATIC else PLUS if policy == "ucnc-plus" else PAPER,
+            scheduler=self._scheduler,
+            trees=trees,
+            admit=admit,
+            fixed=fixed,
+            seed=self._seed,
+        )
+
+    def _advance(self, end: int) -> None:
+        """Run to ``end``, or to the next slot where Python has something to do."""
+        self._apply_events()
+        slot = self.slot
+        if slot == self._arrivals.end:
+            self._block = self._arrivals.next_block()
+            self._engine.transit.clock.arrival = 0
+        stops = [end, self._arrivals.end, self._recorder.next_end, self._warmup]
+        if self._events:
+            stops.append(self._events[0].at)
+        slot = min(stop for stop in stops if stop > slot)
+        self._engine.run(self._block, slot)
+        if slot == self._recorder.next_end:
+            self._recorder.record(slot, self._engine.transit.tally.totals, self._virtual_backlog())
+        if slot == self._warmup:
+            self._start_measuring()
+
+    def _apply_events(self) -> None:
+        if not self._events or self._events[0].at > self.slot:
+            return
+        while self._events and self._events[0].at <= self.slot:
+            self._state.apply(self._events.popleft())
+        self._offered += self._capacity * (self.slot - self._offered_until)
+        self._offered_until = self._changed_at = self.slot
+        self._capacity = np.array(self._state.capacities())
+        self._engine.set_capacity(self._capacity)
+
+    def _start_measuring(self) -> None:
+        transit = self._engine.transit
+        self._measured_from = self._offered_until = self.slot
+        self._offered: Floats = np.zeros(len(self._capacity))
+        self._served_before = transit.stations["served"].copy()
+        self._flows_before = transit.tally.flows.copy()
+
+    def _virtual_backlog(self) -> float:
+        queues = self._engine.queues
+        return math.nan if queues is None else float(queues.backlog.sum())
+
+    def _warnings(self, stable: bool | None) -> list[str]:
+        warnings = []
+        if self.stopped_early:
+            warnings.append(
+                f"Stopped in slot {self.slot:,}, as the packets in flight reached the memory limit "
+                f"of {self._memory_limit:g} MB. The figures cover the run until then."
+            )
+        if stable is False:
+            warnings.append(
+                "The run is unstable: the backlog keeps growing, so its delays mean little. "
+                "They count only the packets that got through, and grow with the run's length."
+            )
+        elif stable is None:
+            warnings.append("The backlog has not settled, so delays may mislead. Run more slots.")
+        if self._events and not self.stopped_early:
+            warnings.append(f"The run ended before the event in slot {self._events[0].at:,}.")
+        return warnings

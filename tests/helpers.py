@@ -1,0 +1,65 @@
+"""Scenarios and checks that several tests share."""
+
+import csv
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+import chaincast
+
+CASES = Path(__file__).parent / "cases"
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+with open(CASES / "factors.csv") as file:
+    FACTORS = {
+        row["file"].removesuffix(".yaml"): float(row["factor"]) for row in csv.DictReader(file)
+    }
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
+
+
+def case(name):
+    return chaincast.load(CASES / f"{name}.yaml")
+
+
+def build(links, flows, nodes=None, **rest):
+    """A scenario of unit links, each written as 'a-b' or as its keys."""
+    links = [
+        dict(zip(("from", "to"), k.split("-"), strict=True)) if isinstance(k, str) else k
+        for k in links
+    ]
+    network = {"link_defaults": {"capacity": 1}, "links": links, "nodes": nodes or {}}
+    return chaincast.Scenario.from_dict({"network": network, "flows": flows, **rest})
+
+
+def flow(source, to, rate=1, **rest):
+    return {"from": source, "to": to, "rate": rate, **rest}
+
+
+def resized(scenario, rates=1.0, links=1.0, compute=1.0, need=1.0):
+    """A copy with some kinds of figure multiplied."""
+    network = replace(
+        scenario.network,
+        nodes=[replace(n, compute=n.compute * compute) for n in scenario.network.nodes],
+        links=[replace(k, capacity=k.capacity * links) for k in scenario.network.links],
+    )
+    services = {
+        name: [
+            replace(
+                f,
+                compute=f.compute * need,
+                compute_at={n: r * need for n, r in f.compute_at.items()},
+            )
+            for f in chain
+        ]
+        for name, chain in scenario.services.items()
+    }
+    flows = [replace(each, rate=each.rate * rates) for each in scenario.flows]
+    return replace(scenario, network=network, services=services, flows=flows)
+
+
+def cli(*words, cwd=None, env=None):
+    command = [sys.executable, "-m", "chaincast", *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=env, timeout=500)

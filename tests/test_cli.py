@@ -1,0 +1,73 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+from helpers import CASES, case, cli
+
+import chaincast
+from chaincast.formats import examples
+
+SHRINK = CASES / "paper-shrink.yaml"
+
+
+def strict(result):
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout, parse_constant=pytest.fail)
+
+
+def test_json_equals_to_dict():
+    scenario = case("all-features-1")
+    file = CASES / "all-features-1.yaml"
+    assert strict(cli("inspect", file, "--json")) == scenario.to_dict()
+    assert strict(cli("capacity", file, "--json")) == chaincast.capacity(scenario).to_dict()
+    run = chaincast.simulate(scenario, "ucnc", slots=300, load=0.5)
+    assert (
+        strict(cli("simulate", file, "--policy=ucnc", "--slots=300", "--load=0.5", "--json"))
+        == run.to_dict()
+    )
+
+
+def test_bad_input_exits_2_without_a_traceback(tmp_path):
+    (tmp_path / "s.yaml").write_text(SHRINK.read_text().replace("to: '7', s", "to: '77', s"))
+    result = cli("capacity", tmp_path / "s.yaml")
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "s.yaml, line 26: flows[0].to: unknown node '77'. Did you mean '7'?" in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_example_lists_writes_and_keeps_edits(tmp_path):
+    assert "paper-shrink" in cli("example").stdout
+    assert cli("example", "video", "--out", "v.yaml", cwd=tmp_path).returncode == 0
+    assert "Capacity factor" in cli("capacity", "v.yaml", cwd=tmp_path).stdout
+    (tmp_path / "v.yaml").write_text("mine")
+    assert cli("example", "video", "--out", "v.yaml", cwd=tmp_path).returncode == 2
+    assert (tmp_path / "v.yaml").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", examples.catalogue())
+def test_every_example_has_an_exact_plan(name):
+    assert chaincast.capacity(chaincast.load(examples.FOLDER / f"{name}.yaml")).exact
+
+
+def test_inspect_loads_no_compiler():
+    code = f"import sys, chaincast; str(chaincast.load({str(SHRINK)!r})); sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
+    import os
+    import pty
+
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "chaincast", "simulate", SHRINK, "--slots", "2000000000"]
+    with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}) as process:
+        os.close(theirs)
+        seen = b""
+        while b"Simulating" not in seen:
+            seen += os.read(ours, 4096)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+    os.close(ours)

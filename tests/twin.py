@@ -1,0 +1,204 @@
+"""The simulator again, one packet at a time and in exact fractions.
+
+It shares the engine's arrivals and its way of breaking ties between routes. Each route that it
+takes is checked to be a cheapest one, and among those a shortest one, by ``naive.cheapest``.
+"""
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import naive
+import numpy as np
+
+from chaincast.control.router import new_router
+from chaincast.control.virtual_queues import PAPER, new_queues
+from chaincast.routing.layers import LayeredNetwork
+from chaincast.routing.tree import find_tree
+from chaincast.simulation.arrivals import Arrivals
+
+
+@dataclass
+class Packet:
+    flow: int
+    born: int
+    lacking: set
+
+
+@dataclass
+class Copy:
+    packet: Packet
+    vertex: tuple
+    bound_for: frozenset
+    route: tuple = ()
+    arc: tuple = None
+    hops: int = 0
+    done: Fraction = Fraction(0)
+
+
+def below(route, vertex):
+    arcs = [arc for arc in route if arc[0] == vertex]
+    return arcs + [further for arc in arcs for further in below(route, arc[1])]
+
+
+class Twin:
+    def __init__(self, scenario, scheduler, seed):
+        self.scenario, self.scheduler, self.slot = scenario, scheduler, 0
+        self.network = LayeredNetwork(scenario)
+        self.trees = new_router(self.network, new_queues(self.network, PAPER), "exact").trees
+        self.source, self.coming = Arrivals(scenario, 1.0, seed), defaultdict(list)
+        self.capacity = [naive.exactly(each.capacity) for each in scenario.resources]
+        self.installed, self.down = list(self.capacity), set()
+        self.virtual = [Fraction(0)] * len(self.capacity)
+        self.booked = Counter()
+        self.queues = [[] for _ in self.capacity]
+        self.wires, self.unrouted, self.parked = defaultdict(list), [], []
+        self.arrived, self.delays, self.served, self.hops = (
+            Counter(),
+            defaultdict(list),
+            Counter(),
+            0,
+        )
+
+    def step(self):
+        self.apply_events()
+        while self.source.end <= self.slot:
+            block = self.source.next_block()
+            for slot, flow, count in zip(*(part[block.slot < 1000] for part in block), strict=True):
+                self.coming[slot] += [flow] * count
+        for flow in self.coming.pop(self.slot, []):
+            source, ends = naive.ends_of(self.scenario, self.scenario.flows[flow])
+            self.arrived[flow] += 1
+            self.unrouted.append(Copy(Packet(flow, self.slot, set(ends)), source, frozenset(ends)))
+        routes, waiting, self.unrouted = {}, self.unrouted, []
+        for copy in waiting:
+            key = (copy.packet.flow, copy.vertex, copy.bound_for)
+            if key not in routes:
+                routes[key] = self.route(*key)
+            if routes[key] is None:
+                self.parked.append(copy)
+                continue
+            copy.route = routes[key]
+            for _, _, resource, work in copy.route:
+                self.booked[resource] += work
+            self.reach(copy)
+        for resource, capacity in enumerate(self.capacity):
+            self.serve(resource, capacity)
+            self.virtual[resource] = max(
+                0, self.virtual[resource] + self.booked.pop(resource, 0) - capacity
+            )
+        self.slot += 1
+        for copy in self.wires.pop(self.slot, []):
+            self.reach(copy)
+
+    def in_order(self, resource):
+        queue = self.queues[resource]
+        return (
+            sorted(queue, key=lambda copy: copy.hops) if self.scheduler == "ento" else list(queue)
+        )
+
+    def serve(self, resource, budget):
+        link = self.scenario.resources[resource].link
+        latency = 0 if link is None else self.scenario.network.links[link].latency
+        queue = self.queues[resource] = self.in_order(resource)
+        while queue and self.capacity[resource]:
+            copy = queue[0]
+            spent = min(budget, copy.arc[3] - copy.done)
+            budget, copy.done = budget - spent, copy.done + spent
+            self.served[resource] += spent
+            if copy.done < copy.arc[3]:
+                break
+            self.hops += 1
+            moved = replace(queue.pop(0), vertex=copy.arc[1], hops=copy.hops + 1, done=Fraction(0))
+            self.wires[self.slot + 1 + latency].append(moved)
+
+    def reach(self, copy):
+        packet, ahead = copy.packet, below(copy.route, copy.vertex)
+        if self.scenario.flows[packet.flow].cast == "anycast":
+            finished = not ahead
+        else:
+            if copy.vertex in copy.bound_for:
+                packet.lacking.remove(copy.vertex)
+            finished = copy.vertex in copy.bound_for and not packet.lacking
+        if finished:
+            self.delays[packet.flow].append(self.slot - packet.born)
+        if not self.strand(copy, ahead):
+            for arc in ahead:
+                if arc[0] == copy.vertex:
+                    self.queues[arc[2]].append(replace(copy, arc=arc))
+
+    def strand(self, copy, ahead):
+        if all(self.capacity[arc[2]] for arc in ahead):
+            return False
+        for _, _, resource, work in ahead:
+            self.booked[resource] -= work if self.capacity[resource] else 0
+        ends = copy.bound_for
+        if self.scenario.flows[copy.packet.flow].cast != "anycast":
+            ends = ends & {arc[1] for arc in ahead}
+        self.unrouted.append(replace(copy, bound_for=ends, done=Fraction(0)))
+        return True
+
+    def apply_events(self):
+        events = [event for event in self.scenario.events if event.at == self.slot]
+        for event, (index, each) in itertools.product(events, enumerate(self.scenario.resources)):
+            if event.link:
+                link = each.link is not None and self.scenario.network.links[each.link]
+                ends = link and (link.source, link.target)
+                hit = link and (
+                    ends == event.link or (ends[::-1] == event.link and link.mode != "oneway")
+                )
+            else:
+                hit = event.node in (
+                    (each.node, each.source, each.target) if event.state else [each.node]
+                )
+            if hit and event.state:
+                (self.down.add if event.state == "down" else self.down.discard)((index, event.node))
+            elif hit:
+                self.installed[index] = naive.exactly(event.capacity or event.compute or 0)
+        if not events:
+            return
+        for index, installed in enumerate(self.installed):
+            self.capacity[index] = 0 if any(i == index for i, _ in self.down) else installed
+            if not self.capacity[index]:
+                self.virtual[index] = self.booked[index] = 0
+        self.unrouted, self.parked = self.unrouted + self.parked, []
+        for resource in range(len(self.queues)):
+            self.queues[resource] = [
+                copy
+                for copy in self.in_order(resource)
+                if not self.strand(copy, [copy.arc, *below(copy.route, copy.arc[1])])
+            ]
+
+    def route(self, flow_index, start, ends):
+        flow, names = self.scenario.flows[flow_index], self.network.names
+        graph = self.network.graphs[self.network.requests[flow_index].chain]
+        works = {
+            arc[:3]: arc[3]
+            for arc in naive.layered_arcs(self.scenario, flow.service, naive.exactly)
+        }
+        vertices = [(name, stage) for stage in range(3) for name in names]
+        arcs = [(vertices[a.tail], vertices[a.head], int(a.resource)) for a in graph.arcs]
+        assert sorted(arcs) == sorted(works)
+        costs = [works[a] * self.virtual[a[2]] if self.capacity[a[2]] else math.inf for a in arcs]
+        tied = np.array([float(cost) for cost in costs]) + graph.arcs["bias"]
+        terminals = np.array(sorted(map(vertices.index, ends)), np.int32)
+        found = []
+        for group in terminals[:, None] if flow.cast == "anycast" else [terminals]:
+            space = self.trees.space
+            if len(space.table) < len(graph.first_out) << len(group):
+                space = space._replace(table=np.empty(1024), table_via=np.empty(1024, np.int32))
+            length, cost, _ = find_tree(
+                graph, tied, vertices.index(start), group, self.trees.effort, space
+            )
+            found.append((cost, space.route[: max(length, 0)].tolist()))
+        cost, chosen = min(found)
+        hop = Fraction(1, 10**12)
+        priced = [(*arc[:2], cost + hop) for arc, cost in zip(arcs, costs, strict=True)]
+        least = naive.cheapest(priced, start, list(ends), flow.cast == "anycast")
+        if cost == math.inf:
+            assert least == math.inf
+            return None
+        assert sum(costs[arc] + hop for arc in chosen) == least
+        return tuple((*arcs[arc], works[arcs[arc]]) for arc in chosen)
