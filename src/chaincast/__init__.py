@@ -12,7 +12,7 @@ from chaincast.errors import ChaincastError
 from chaincast.version import __version__
 
 if TYPE_CHECKING:
-    from chaincast.formats.scenario_file import load as load
+    from chaincast.formats.loader import load as load
     from chaincast.model.event import Event as Event
     from chaincast.model.flow import Flow as Flow
     from chaincast.model.flow import OnOff as OnOff
@@ -30,8 +30,11 @@ if TYPE_CHECKING:
     from chaincast.routing.steiner import steiner_tree as steiner_tree
     from chaincast.simulation.run import Run as Run
     from chaincast.simulation.simulate import simulate as simulate
+    from chaincast.studies.compare import compare as compare
+    from chaincast.studies.comparison import Comparison as Comparison
 
 _HOMES = {
+    "Comparison": "studies.comparison",
     "Event": "model.event",
     "Flow": "model.flow",
     "Function": "model.service",
@@ -47,7 +50,8 @@ _HOMES = {
     "Trace": "model.trace",
     "Units": "model.units",
     "capacity": "planning.planner",
-    "load": "formats.scenario_file",
+    "compare": "studies.compare",
+    "load": "formats.loader",
     "simulate": "simulation.simulate",
     "steiner_tree": "routing.steiner",
 }

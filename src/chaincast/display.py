@@ -52,6 +52,11 @@ class Result(ABC):
         return "\n".join(_as_html(block) for block in self._blocks())
 
 
+def part_of(progress: Progress | None, start: float, width: float) -> Progress | None:
+    """Reports one stage of some work as its part of the whole."""
+    return progress and (lambda share: progress(start + width * share))
+
+
 def figure(value: float | None, digits: int = 4) -> str:
     """A number for people, to about ``digits`` significant digits."""
     if value is None or math.isnan(value):

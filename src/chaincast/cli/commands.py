@@ -1,12 +1,26 @@
 """The commands."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option, Typer
 
 import chaincast
-from chaincast.cli.options import File, Force, Json, Policy, Scheduler, Seed, Slots, Split
+from chaincast.cli.options import (
+    File,
+    Force,
+    Json,
+    Out,
+    Policy,
+    Replications,
+    Scheduler,
+    Seed,
+    Slots,
+    Split,
+    Workers,
+    numbers,
+)
 from chaincast.cli.output import say, show, working
 from chaincast.model.policy import DEFAULT_POLICY
 
@@ -40,18 +54,28 @@ def _root(
 @app.command()
 def example(
     name: Annotated[str | None, Argument(help="Leave out to list the examples.")] = None,
+    network: Annotated[
+        str | None, Option(metavar="FILE", help="Build it around this file or topohub key.")
+    ] = None,
     out: Annotated[Path | None, Option(help="The file to write. Default: print it.")] = None,
     force: Force = False,
 ) -> None:
     """List the bundled scenarios, or write one out to edit."""
     from chaincast.formats import examples
 
-    if name is None:
+    if name and network:
+        raise chaincast.ChaincastError("give either an example's name or --network.")
+    if name is None and network is None:
         for each, summary in examples.catalogue().items():
             print(f"{each:<20}{summary}")
         say("Write one out with: chaincast example NAME --out NAME.yaml")
         return
-    text = examples.text_of(name)
+    if network is None:
+        text = examples.text_of(name or "")
+    else:
+        from chaincast.formats.starter import starter_scenario
+
+        text = starter_scenario(network, out.parent if out else None)
     if out is None:
         print(text, end="")
     else:
@@ -61,8 +85,18 @@ def example(
 
 @app.command()
 def inspect(file: File, as_json: Json = False) -> None:
-    """Show what was read, and what was assumed."""
-    show(chaincast.load(file), as_json)
+    """Show what was read, and what was assumed. FILE may be a bare network."""
+    from chaincast.formats import loader
+
+    show(loader.inspect(file), as_json)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a scenario, for editors."""
+    from chaincast.formats.spec import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
 
 
 @app.command()
@@ -97,6 +131,7 @@ def simulate(
         int | None, Option(help="Slots left out of delays. Default: a tenth.")
     ] = None,
     trees: Annotated[str, Option(help="Multicast trees: auto, exact or approx.")] = "auto",
+    eta: Annotated[float | None, Option(help="The distance bias of edcnc. Default: 2.")] = None,
     memory_limit: Annotated[float, Option(help="Megabytes for packets in flight.")] = 2048,
     as_json: Json = False,
 ) -> None:
@@ -106,7 +141,61 @@ def simulate(
             *(chaincast.load(file), policy, scheduler, slots, seed, load, scale, split_multicast),
             warmup=warmup,
             trees=trees,
+            eta=eta,
             memory_limit=memory_limit,
             progress=progress,
         )
     show(run, as_json)
+
+
+@app.command()
+def compare(
+    file: File,
+    policies: Annotated[
+        str, Option(help="Names between commas. Each may end in /fifo or /split.")
+    ] = "ucnc-plus,ucnc,shortest",
+    loads: Annotated[str, Option(help="Shares of capacity.")] = "0.3,0.5,0.7,0.8,0.9,0.95",
+    replications: Replications = 5,
+    slots: Slots = None,
+    seed: Seed = 1,
+    out: Out = None,
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    scheduler: Scheduler = "ento",
+    split_multicast: Split = False,
+    workers: Workers = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Compare policies over load, with error bars. With --out, it resumes."""
+    with working("Comparing") as progress:
+        comparison = chaincast.compare(
+            *(chaincast.load(file), policies, numbers("--loads", loads)),
+            *(replications, slots, seed, out, cluster),
+            scheduler=scheduler,
+            split_multicast=split_multicast,
+            workers=workers,
+            force=force,
+            progress=progress,
+        )
+    show(comparison, as_json)
+    if out:
+        say(f"Wrote results.csv, results.json, delay.png and delay.pdf to {out}.")
+
+
+@app.command()
+def reproduce(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for results.")] = Path("paper"),
+    slots: Annotated[int, Option(help="The length of a run.")] = 100_000,
+    replications: Replications = 3,
+    draws: Annotated[int, Option(help="Draws of the 18-flow recipe.")] = 200,
+    seed: Seed = 1,
+    as_json: Json = False,
+) -> None:
+    """Repeat the paper's experiments. Exits 1 if a required claim fails."""
+    with working("Reproducing") as progress:
+        from chaincast.studies.reproduce import reproduce
+
+        result = reproduce(out, slots, replications, draws, seed, progress)
+    show(result, as_json)
+    say(f"Wrote the figures, their runs and claims.csv to {out}.")
+    raise Exit(0 if result.passed else 1)

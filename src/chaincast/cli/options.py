@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from chaincast.errors import ChaincastError, quote
 from chaincast.model.policy import POLICIES
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario, in YAML or JSON.")]
@@ -15,3 +16,14 @@ Slots = Annotated[int | None, Option(help="The length of a run.")]
 Seed = Annotated[int, Option(help="Seeds the arrivals.")]
 Split = Annotated[bool, Option("--split-multicast", help="Send one unicast flow per destination.")]
 Force = Annotated[bool, Option("--force", help="Replace what is there.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for results.")]
+Replications = Annotated[int, Option(help="Independent runs of each point.")]
+Workers = Annotated[int | None, Option(help="Cores to use. Default: all.")]
+
+
+def numbers(option: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",") if part.strip()]
+    except ValueError:
+        message = f"{option} takes numbers between commas, as in 0.5,0.9, not {quote(text)}."
+        raise ChaincastError(message) from None

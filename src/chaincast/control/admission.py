@@ -39,7 +39,7 @@ def default_claim(queues: VirtualQueues) -> float:
 
     It is enough for chance bursts, and for a few slots of service so that the control is steady.
     """
-    packets = (queues.capacity / queues.typical_work)[queues.capacity > 0]
+    packets = (queues.capacity * queues.weight)[queues.capacity > 0]
     return 25.0 + 3.0 * float(np.median(packets)) if len(packets) else 1.0
 
 

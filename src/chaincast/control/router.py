@@ -41,6 +41,9 @@ AID = record(guide="i8", origin="i8")
 ORIGIN = record(via="i8", epoch="i8", booked="f8", asked="i8", busy="?", searched="?")
 """Flows of one source and chain share one search for as long as the prices hold."""
 
+_PIECE = 0.25
+"""ucnc-plus searches again after booking so many slots of work on some resource."""
+_MOST_PIECES = 8
 _WORTH_SHARING = 3
 _MOST_ENTRIES = 30_000_000
 _TREE_STEPS = {"auto": 1e6, "exact": 2e10}
@@ -118,7 +121,7 @@ def _set_bias(network: LayeredNetwork, queues: VirtualQueues) -> None:
     work, capacity = arcs["work"], network.capacity[arcs["resource"]]
     if queues.rule.kind == PLUS:
         service = work * queues.slots_per_work[arcs["resource"]]
-        bias = queues.rule.h * (np.maximum(service, 1.0) + network.latency[arcs["resource"]])
+        bias = np.maximum(service, 1.0) + network.latency[arcs["resource"]]
     else:
         # Far below any real difference in cost, yet far above rounding: ties go to fewer hops.
         smallest = work[work > 0].min(initial=1.0)
@@ -189,7 +192,7 @@ def choose_path(
 @inline
 def _shares_search(origin: Record, queues: VirtualQueues) -> bool:
     """Whether one search of the whole graph pays, to judge by how often this origin asks."""
-    if origin.epoch != queues.rule.epoch or origin.booked > queues.rule.piece:
+    if origin.epoch != queues.rule.epoch or origin.booked > _PIECE:
         origin.busy = origin.asked >= _WORTH_SHARING
         origin.epoch, origin.booked, origin.asked, origin.searched = (
             queues.rule.epoch,
@@ -232,7 +235,7 @@ def take_piece(
         slowest = max(slowest, arc.work * queues.slots_per_work[arc.resource])
     count = left
     if left > 1:
-        fitting = min(queues.rule.piece / slowest + 1e-6, float(left))
-        count = min(left, max(int(fitting), math.ceil(total / queues.rule.pieces)))
+        fitting = min(_PIECE / slowest + 1e-6, float(left))
+        count = min(left, max(int(fitting), math.ceil(total / _MOST_PIECES)))
     origin.booked += count * slowest * (1 - 1e-9)
     return count

@@ -18,42 +18,17 @@ from chaincast.routing.path import Prices
 PAPER, PLUS, OUTSIDE = range(3)
 """Prices by the paper's rule, by that of ucnc-plus, or set by the caller."""
 
-RULE = record(
-    kind="i8",
-    slot="i8",
-    epoch="i8",
-    memory="f8",
-    a="f8",
-    b="f8",
-    c="f8",
-    d="f8",
-    e="f8",
-    f="f8",
-    g="f8",
-    h="f8",
-    top="f8",
-    piece="f8",
-    pieces="f8",
-    small="f8",
-)
-TUNE = dict(
-    a=1.0,
-    b=0.0,
-    c=0.0,
-    d=0.0,
-    e=4.0,
-    f=1.0,
-    g=0.0,
-    h=1.0,
-    top=0.95,
-    piece=0.25,
-    pieces=8,
-    memory=500,
-    small=1,
-)
+RULE = record(kind="i8", slot="i8", epoch="i8", memory="f8")
+"""``epoch`` changes whenever all prices may have. ``memory`` is in learning periods."""
 
 LEARNING_PERIOD = 16
 """ucnc-plus updates its estimate of each utilisation every so many slots."""
+_MEMORY = 2000.0
+"""The estimate averages over so many slots, or packet service times if those are longer."""
+_FULLEST = 0.95
+"""The estimate counts up to here, which keeps its price bounded."""
+_FREE_WAIT = 0.5
+"""Work that takes less of a slot than this delays nobody, so it is not priced."""
 _ROUNDING = 1e-9
 """A queue below this share of a slot's capacity is a rounding error, such as 3 * (1/3) - 1."""
 _STEPWISE = 1024
@@ -71,7 +46,8 @@ class VirtualQueues(NamedTuple):
     prices: Prices
     slots_per_work: Floats
     """One over the capacity, or zero while there is none."""
-    typical_work: Floats
+    weight: Floats
+    """One over the work of a typical packet, which frees prices of the unit of work."""
     recent: Floats
     """Work booked in this learning period."""
     usage: Floats
@@ -84,15 +60,13 @@ def new_queues(network: LayeredNetwork, kind: int) -> VirtualQueues:
     count = len(network.capacity)
     rule = np.zeros(1, RULE)[0]
     rule.kind = kind
-    for key, value in TUNE.items():
-        rule[key] = value
     arrays = {name: np.zeros(count) for name in VirtualQueues._fields}
-    arrays["typical_work"] = _typical_work(network)
+    arrays["weight"] = 1 / _typical_work(network)
     prices = Prices(np.zeros(count), np.zeros(count))
     queues = VirtualQueues(**arrays | {"rule": rule, "prices": prices})  # type: ignore[arg-type]
     set_capacity(queues, network.capacity)
-    busy = queues.typical_work * queues.slots_per_work
-    rule.memory *= max(1.0, float(np.median(busy)) if count else 1.0) / LEARNING_PERIOD
+    busy = queues.slots_per_work / queues.weight
+    rule.memory = _MEMORY * max(1.0, float(np.median(busy)) if count else 1.0) / LEARNING_PERIOD
     return queues
 
 
@@ -129,13 +103,9 @@ def book(queues: VirtualQueues, resource: int, work: float) -> None:
 
 @inline
 def _price_plus(queues: VirtualQueues, resource: int) -> None:
-    rule = queues.rule
-    rate = queues.slots_per_work[resource]
-    wait = max(0.0, (queues.backlog[resource] + queues.booked[resource]) * rate - rule.g)
-    queues.prices.per_work[resource] = rule.a * wait / queues.typical_work[
-        resource
-    ] + queues.learned[resource] * (1.0 + rule.c * min(wait, rule.e))
-    queues.prices.per_hop[resource] = rule.d * min(wait, rule.e) if rate > 0.0 else np.inf
+    waiting = queues.backlog[resource] + queues.booked[resource]
+    wait = max(0.0, waiting * queues.slots_per_work[resource] - _FREE_WAIT)
+    queues.prices.per_work[resource] = wait * queues.weight[resource] + queues.learned[resource]
 
 
 @inline
@@ -147,8 +117,8 @@ def _learn(queues: VirtualQueues) -> None:
         seen = queues.recent[resource] * rate / LEARNING_PERIOD
         queues.recent[resource] = 0.0
         queues.usage[resource] += step * (seen - queues.usage[resource])
-        usage = max(0.0, min(queues.usage[resource], rule.top))
-        queues.learned[resource] = rule.b * rate * usage / (1.0 - usage) ** rule.f
+        usage = max(0.0, min(queues.usage[resource], _FULLEST))
+        queues.learned[resource] = rate * usage / (1.0 - usage)
 
 
 @inline
@@ -210,5 +180,5 @@ def advance(queues: VirtualQueues, slots: int) -> None:
 def congestion(queues: VirtualQueues, resource: int) -> float:
     """The price of a unit of work in a form free of units: slots of waiting per typical packet."""
     wait = queues.backlog[resource] * queues.slots_per_work[resource]
-    price: float = wait / queues.typical_work[resource]
+    price: float = wait * queues.weight[resource]
     return price

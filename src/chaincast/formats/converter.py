@@ -26,12 +26,11 @@ _ROLES = {
 
 
 class Converter:
-    """Converts the figures of one scenario. ``strict`` refuses bare numbers among units."""
+    """Converts the figures of one scenario."""
 
-    def __init__(self, units: Units, notes: list[str], strict: bool = True) -> None:
+    def __init__(self, units: Units, notes: list[str]) -> None:
         self.base = units
         self._notes = notes
-        self._strict = strict
         rate = units.slot / units.packet
         self._to_model = {"": 1.0, "slots": 1.0, "cores": 1.0, "s": 1 / units.slot}
         self._to_model |= {"bps": rate, "B/s": rate, "pps": units.slot}
@@ -68,13 +67,10 @@ class Converter:
     def _refuse_mix(self, family: str) -> None:
         bare, with_unit = self._first.get((family, False)), self._first.get((family, True))
         if bare and with_unit:
-            mix = f"{bare} has no unit, but {with_unit} has one."
-            if self._strict:
-                raise ChaincastError(
-                    f"{mix} Give both a unit. For the figures of a file or a topology, "
-                    "write 'unit' beside its name, as in unit: Mbps."
-                )
-            self._notes.append(f"The {mix} A scenario has to give both a unit.")
+            raise ChaincastError(
+                f"{bare} has no unit, but {with_unit} has one. Give both a unit. For the figures "
+                "of a file or a topology, a scenario can do that with a key such as 'unit: Mbps'."
+            )
 
     def units(self, stated: bool) -> Units:
         """The units for output: those that the input used."""

@@ -62,6 +62,8 @@ def parse_yaml(text: str) -> Any:
         documents = [value for value in _Builder(text).documents() if value is not None]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
+        if "nesting depth" in str(error.problem):
+            raise ChaincastError(f"line {line}: {_TOO_DEEP}") from None
         began = error.context_mark.line + 1 if error.context_mark else line
         context = f" ({error.context} from line {began})" if began != line else ""
         tabbed = "\t" in "".join(text.split("\n")[line - 1 : line])

@@ -26,7 +26,7 @@ def read_node_link(data: Any) -> Topology:
     )
     graph = data.get("graph") if isinstance(data.get("graph"), Mapping) else {}
     _add_graph_attributes(topology, graph, names)
-    return topology.finished()
+    return topology
 
 
 def read_topohub(key: str) -> Topology:
@@ -37,7 +37,7 @@ def read_topohub(key: str) -> Topology:
             each.relative_to(folder).with_suffix("").as_posix() for each in folder.rglob("*.json")
         ]
         raise unknown("topohub key", key, sorted(keys, key=lambda each: "sndlib" not in each))
-    return read_node_link(json.loads(path.read_bytes()))
+    return read_node_link(json.loads(path.read_bytes())).finished()
 
 
 def read_networkx(graph: Any) -> Topology:

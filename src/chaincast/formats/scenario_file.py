@@ -10,10 +10,12 @@ from typing import Any
 
 from chaincast.errors import ChaincastError, at, listing, quote, whole
 from chaincast.formats.converter import Converter
-from chaincast.formats.document import line_of, parse_document
+from chaincast.formats.document import line_of
+from chaincast.formats.link_table import add_node_table
 from chaincast.formats.network_section import build_network
 from chaincast.formats.node_link import read_networkx, read_topohub
 from chaincast.formats.quantity import parse_plain
+from chaincast.formats.source import Source
 from chaincast.formats.spec import (
     VERSION,
     ChangeSpec,
@@ -24,22 +26,13 @@ from chaincast.formats.spec import (
     UnitsSpec,
     validate,
 )
-from chaincast.formats.text import decode, read_bytes, within
+from chaincast.formats.text import within
 from chaincast.formats.topology import Topology
 from chaincast.formats.traffic_section import Traffic
 from chaincast.model.event import Event
 from chaincast.model.scenario import Scenario
 from chaincast.model.service import Function
 from chaincast.model.units import Units
-
-
-def load(path: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario from a YAML or JSON file."""
-    path = Path(path)
-    notes: list[str] = []
-    with within(path):
-        text = decode(read_bytes(path), notes)
-        return from_text(text, parse_document(text), path.parent, notes)
 
 
 def from_text(text: str, data: Any, folder: Path, notes: list[str]) -> Scenario:
@@ -141,6 +134,14 @@ def _topology(spec: NetworkSpec, graph: Any, folder: Path) -> Topology:
     if spec.topohub:
         with at("topohub"):
             topology = read_topohub(spec.topohub)
+    if spec.file:
+        with at("file"), within(spec.file):
+            topology = Source(folder / spec.file, spec).topology().finished()
+    if spec.node_file:
+        with at("node_file"), within(spec.node_file):
+            source = Source(folder / spec.node_file, spec.model_copy(update={"sheet": None}))
+            add_node_table(topology, source.tables())
+            topology.notes += source.notes
     return topology
 
 

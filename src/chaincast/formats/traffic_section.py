@@ -9,7 +9,11 @@ from typing import Any
 
 from chaincast.errors import ChaincastError, at, listing, plural
 from chaincast.formats.converter import Converter
+from chaincast.formats.gravity import gravity_demands
+from chaincast.formats.quantity import Quantity
+from chaincast.formats.source import Source
 from chaincast.formats.spec import DemandSpec, FlowSpec, OnOffSpec, TrafficSpec
+from chaincast.formats.text import within
 from chaincast.formats.topology import Demand, Topology
 from chaincast.model import limits
 from chaincast.model.flow import Flow, OnOff
@@ -66,9 +70,7 @@ class Traffic:
         rates: dict[Pair, float] = {}
         repeated = 0
         for source, target, stated in demands:
-            rate = stated.value if entry.total and not stated.unit.kind else None
-            if rate is None:
-                rate = self.converter.convert(stated.with_default(entry.unit), "rate", where)
+            rate = self._rate(stated, entry, where)
             if rate:
                 repeated += (source, target) in rates
                 rates[source, target] = rates.get((source, target), 0.0) + rate
@@ -83,9 +85,29 @@ class Traffic:
     def _add_entry(
         self, entry: DemandSpec, topology: Topology, empty: Scenario, folder: Path
     ) -> None:
-        if not topology.demands:
-            raise ChaincastError("the network came with no demands.", ("from",))
-        self.add_pairs(topology.demands, entry, "the network's demands")
+        _check_keys(entry)
+        if entry.source == "network":
+            if not topology.demands:
+                raise ChaincastError(
+                    "the network came with no demands. Name a 'file' of them, or make some up "
+                    "with {from: gravity, total: ...}.",
+                    ("from",),
+                )
+            self.add_pairs(topology.demands, entry, "the network's demands")
+        elif entry.source == "gravity":
+            demands = gravity_demands(empty, entry.service, entry.pairs, entry.seed, self.notes)
+            self.add_pairs(demands, entry, "the gravity model")
+        elif entry.file:
+            with at("file"), within(entry.file):
+                source = Source(folder / entry.file, entry)
+                demands = source.demands({node.name for node in empty.network.nodes})
+            self.notes += source.notes
+            self.add_pairs(demands, entry, entry.file)
+
+    def _rate(self, stated: Quantity, entry: DemandSpec, where: str) -> float:
+        if entry.total and not stated.unit.kind and not entry.unit:
+            return stated.value  # Only the proportions count.
+        return self.converter.convert(stated.with_default(entry.unit), "rate", where)
 
     def _scale(self, entry: DemandSpec, total: float) -> float:
         if not total:
@@ -119,3 +141,16 @@ class Traffic:
             "weight": entry.weight,
             "deadline": deadline,
         }
+
+
+def _check_keys(entry: DemandSpec) -> None:
+    if sum(each is not None for each in (entry.source, entry.file, entry.trace)) != 1:
+        raise ChaincastError("give exactly one of 'from', 'file' and 'trace'.")
+    needs = {"slots_per_sample": "trace", "dates": "trace", "pairs": "gravity", "seed": "gravity"}
+    kind = "trace" if entry.trace else entry.source
+    for key in entry.model_fields_set & needs.keys():
+        if needs[key] != kind:
+            raise ChaincastError(f"this key belongs to a {needs[key]} entry. Remove it.", (key,))
+    required = {"trace": "slots_per_sample", "gravity": "total"}.get(kind or "")
+    if required and getattr(entry, required) is None:
+        raise ChaincastError(f"the key '{required}' is missing. Add it.")

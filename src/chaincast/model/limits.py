@@ -5,6 +5,7 @@ from chaincast.errors import ChaincastError
 FILE_BYTES = 512 * 2**20
 NESTING = 64
 ALIAS_VALUES = 5_000_000
+SHEET_CELLS = 50_000_000
 NODES = 1_000_000
 LINKS = 5_000_000
 FLOWS = 10_000_000

@@ -19,11 +19,11 @@ BATCH = record(
     tracker="i4",
     class_end="i4",
     next_class="i4",
+    priority="i4",
     born="i8",
     first="i8",
     count="i8",
     done="f8",
-    priority="f8",
 )
 """``done`` is the work already spent on the first packet. A free batch has a ``count`` of zero."""
 

@@ -10,7 +10,7 @@ import numpy as np
 from chaincast.arrays import Floats, Ints, Records, offsets
 from chaincast.control.admission import new_gates
 from chaincast.control.router import new_router
-from chaincast.control.virtual_queues import PLUS, VirtualQueues, new_queues, set_capacity
+from chaincast.control.virtual_queues import VirtualQueues, new_queues, set_capacity
 from chaincast.jit import entry
 from chaincast.planning.columns import Columns
 from chaincast.routing.layers import LayeredNetwork
@@ -18,7 +18,7 @@ from chaincast.simulation.arrivals import Block
 from chaincast.simulation.fabric import Fabric, FixedRoutes, Sources
 from chaincast.simulation.pool import Pool, grown, new_lists, new_pool
 from chaincast.simulation.rerouting import mark_blocked, retry_parked, strand_queued
-from chaincast.simulation.scheduler import ORDER, Scheduler
+from chaincast.simulation.scheduler import Scheduler
 from chaincast.simulation.slot_loop import run_slots
 from chaincast.simulation.steps import STEP, store_route
 from chaincast.simulation.transit import new_transit
@@ -93,19 +93,10 @@ class PacketEngine(Engine):
         self.queues = new_queues(network, rule)
         self.router = new_router(network, self.queues, trees, guided=fixed is None)
         self._adaptive = fixed is None
-        order = np.zeros(1, ORDER)[0]
-        if scheduler == "ento":
-            order.per_hop = 1.0
-            if rule == PLUS:
-                order.per_work = (
-                    self.queues.rule.small
-                    * 0.5
-                    / network.layers.joined.arcs["work"].max(initial=1.0)
-                )
         unrouted, parked = new_lists(2)
         self._fabric = Fabric(
             self.transit,
-            Scheduler(order, np.zeros(len(network.capacity) // 64 + 1, np.int64)),
+            Scheduler(scheduler == "ento", np.zeros(len(network.capacity) // 64 + 1, np.int64)),
             new_pool(STEP, network.most_vertices + 1),
             unrouted,
             parked,

@@ -8,17 +8,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from chaincast.arrays import NONE, Floats, Ints, Record, Records, record
+from chaincast.arrays import NONE, Floats, Ints, Record, Records
 from chaincast.jit import inline, trailing_zeros
 from chaincast.simulation.batches import finishing, split_front
 from chaincast.simulation.transit import Transit, send
 
-ORDER = record(per_hop="f8", per_work="f8")
-"""Priority is ``hops * per_hop + work * per_work``, lowest first, and then first come."""
-
 
 class Scheduler(NamedTuple):
-    order: Record
+    by_hops: bool
+    """True for ENTO. Under FIFO all batches are of one class."""
     busy: Ints
     """A bit for each resource whose queue is not empty."""
 
@@ -28,7 +26,7 @@ def join(transit: Transit, scheduler: Scheduler, index: int, step: Record) -> No
     """Put a batch into the queue of its step's resource."""
     batches, station = transit.batches.items, transit.stations[step.resource]
     batch = batches[index]
-    priority = batch.hops * scheduler.order.per_hop + step.work * scheduler.order.per_work
+    priority = batch.hops * scheduler.by_hops
     batch.priority = priority
     station.queued += batch.count * step.work
     scheduler.busy[step.resource >> 6] |= 1 << (step.resource & 63)

@@ -36,6 +36,7 @@ def simulate(
     *,
     warmup: int | None = None,
     trees: str = "auto",
+    eta: float | None = None,
     memory_limit: float = MEMORY_LIMIT_MB,
     progress: Progress | None = None,
 ) -> Run:
@@ -45,6 +46,7 @@ def simulate(
     whatever the policy. Delays, throughput and utilisation leave out the ``warmup``, by default a
     tenth of the run. ``trees`` may force ``exact`` or ``approx`` multicast trees. The run stops
     early, with what it has, if the packets in flight need more than ``memory_limit`` megabytes.
+    ``eta`` overrides the distance bias of ``edcnc``.
     """
     require_scenario(scenario)
     slots = default_slots(scenario) if slots is None else slots
@@ -61,6 +63,7 @@ def simulate(
         slots=slots,
         warmup=slots // 10 if warmup is None else whole(warmup, "warmup", most=slots - 1),
         trees=trees,
+        eta=eta,
         memory_limit=memory_limit,
     )
     chunk = 1

@@ -10,14 +10,17 @@ import numpy as np
 
 from chaincast.arrays import Floats
 from chaincast.control.virtual_queues import OUTSIDE, PAPER, PLUS
+from chaincast.display import figure
 from chaincast.errors import ChaincastError, choice, number, whole
 from chaincast.model import limits
 from chaincast.model.event import NetworkState
-from chaincast.model.policy import DEFAULT_POLICY, POLICIES, SCHEDULERS, STATIC
+from chaincast.model.policy import BACKPRESSURE, DEFAULT_POLICY, POLICIES, SCHEDULERS, STATIC
 from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.planning.plan import Plan
 from chaincast.planning.planner import capacity, planned_routes
 from chaincast.planning.restricted import fewest_hop_routes, network_for
 from chaincast.simulation.arrivals import Arrivals
+from chaincast.simulation.backpressure import DEFAULT_ETA, BackpressureEngine
 from chaincast.simulation.engine import Engine, OutOfRoomError, PacketEngine
 from chaincast.simulation.run import Run, UsedResource
 from chaincast.simulation.stability import judge
@@ -35,13 +38,22 @@ def resolve_scale(
         return 1.0 if scale is None else number(scale, "scale"), []
     if scale is not None:
         raise ChaincastError("give either load (a share of capacity) or scale (a multiplier).")
-    load, plan = number(load, "load"), capacity(scenario)
+    load = number(load, "load")
+    factor, notes = usable_factor(capacity(scenario))
+    return load * factor, notes
+
+
+def usable_factor(plan: Plan) -> tuple[float, list[str]]:
     if not 0 < plan.factor < math.inf:
         raise ChaincastError(
-            f"the capacity factor is {plan.factor}, so load means nothing. Use scale."
+            f"a load is a share of the capacity factor, which is {figure(plan.factor)} here. "
+            "'chaincast capacity' says why. To simulate, use scale."
         )
-    bracket = f"The load refers to a factor of {plan.factor:.6g}; the true one may reach {plan.upper_bound:.6g}."
-    return load * plan.factor, [] if plan.exact else [bracket]
+    bracket = (
+        f"Loads refer to a capacity factor of {figure(plan.factor, 6)}. "
+        f"The true one may be up to {figure(plan.upper_bound, 6)}."
+    )
+    return plan.factor, [] if plan.exact else [bracket]
 
 
 class Simulation:
@@ -64,6 +76,7 @@ class Simulation:
         slots: int = 0,
         warmup: int = 0,
         trees: str = "auto",
+        eta: float | None = None,
         memory_limit: float = MEMORY_LIMIT_MB,
     ) -> None:
         require_scenario(scenario)
@@ -75,7 +88,7 @@ class Simulation:
         self._scale, self._notes = resolve_scale(scenario, load, scale)
         self.scenario = scenario = scenario.split_multicast() if split_multicast else scenario
         self._network = network_for(scenario, self._policy)
-        self._engine = self._new_engine(trees, admit)
+        self._engine = self._new_engine(trees, admit, eta)
         self._arrivals = Arrivals(scenario, self._scale, self._seed)
         self._block = self._arrivals.next_block()
         self._events = deque(scenario.events)
@@ -141,8 +154,15 @@ class Simulation:
             **summarise(self.scenario, transit, self._flows_before, slot - self._measured_from),
         )
 
-    def _new_engine(self, trees: str, admit: bool | float) -> Engine:
+    def _new_engine(self, trees: str, admit: bool | float, eta: float | None) -> Engine:
         network, policy, memory = self._network, self._policy, self._memory_limit * 2**20
+        if admit and policy in STATIC + BACKPRESSURE:
+            raise ChaincastError(f"{policy} has no route prices to admit by. Use ucnc-plus.")
+        if eta is not None and policy != "edcnc":
+            raise ChaincastError("eta is the distance bias of edcnc. Leave it out, or use edcnc.")
+        if policy in BACKPRESSURE:
+            eta = 0.0 if policy == "dcnc" else DEFAULT_ETA if eta is None else number(eta, "eta")
+            return BackpressureEngine(network, self._warmup, memory, eta)
         fixed = None
         if policy in STATIC:
             fixed = fewest_hop_routes(network) if policy == "shortest" else planned_routes(network)

@@ -1,0 +1,134 @@
+"""Demands from a list of pairs or from a square matrix."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+from chaincast.errors import ChaincastError, listing, quote
+from chaincast.formats.headers import parse_header
+from chaincast.formats.link_table import ends_in, has_ends, is_remark, note_unused
+from chaincast.formats.quantity import Unit, find_unit
+from chaincast.formats.table import HEADER_ROWS, Cell, Columns, Table, figure_in, text_of
+from chaincast.formats.topology import Demand
+from chaincast.model.names import as_name
+
+_TOTALS = ("total", "totals", "sum", "grand total")
+
+
+def read_demand_tables(
+    tables: list[Table], nodes: Collection[str], notes: list[str]
+) -> list[Demand]:
+    """The demands in the one table that holds any. ``nodes`` helps to find a matrix's header."""
+    found: list[tuple[Table, Columns | int]] = []
+    for table in tables:
+        header = _matrix_header(table, nodes)
+        columns = table.columns(has_ends) if header is None else None
+        if header is not None:
+            found.append((table, header))
+        elif columns and (len(tables) == 1 or "rate" in columns.index):
+            found.append((table, columns))
+    if len(found) > 1:
+        sheets = listing(quote(table.sheet) for table, _ in found)
+        raise ChaincastError(f"the sheets {sheets} all hold demands. Name one with 'sheet'.")
+    if not found:
+        raise ChaincastError(
+            "there are no demands here. Expected the headers 'from', 'to' and 'rate', or a matrix "
+            f"with the network's nodes along its top and side. It starts with "
+            f"{tables[0].first_rows() if tables else 'nothing'}."
+        )
+    table, layout = found[0]
+    return (
+        _read_matrix(table, layout, notes) if isinstance(layout, int) else _read_list(layout, notes)
+    )
+
+
+def require_rate(columns: Columns) -> None:
+    """Find the rate column, which may be headed 'bandwidth' or by nothing but a unit."""
+    columns.alias("rate", "capacity")
+    for column, text in enumerate(columns.header):
+        meaning, unit = parse_header(text)
+        if (
+            "rate" not in columns.index
+            and not meaning
+            and unit
+            and unit.kind in ("bps", "B/s", "pps")
+        ):
+            columns.index["rate"], columns.units["rate"] = column, unit
+    if "rate" not in columns.index:
+        raise ChaincastError(f"no column of {quote(columns.header)} is a rate. Head one 'rate'.")
+
+
+def _read_list(columns: Columns, notes: list[str]) -> list[Demand]:
+    require_rate(columns)
+    if "time" in columns.index or "date" in columns.index:
+        raise ChaincastError("the table has a time column. Name it with 'trace' instead of 'file'.")
+    note_unused(notes, columns.use("from", "to", "rate"))
+    mark, demands = columns.mark("rate"), []
+
+    def read(cells: list[Cell]) -> None:
+        if not is_remark(columns, cells, notes):
+            ends, rate = ends_in(columns, cells), columns.figure(cells, "rate", mark)
+            if rate is None:
+                raise ChaincastError("the rate is empty. Write 0, or delete the row.")
+            demands.append(Demand(*ends, rate))
+
+    columns.each(read)
+    return demands
+
+
+def _matrix_header(table: Table, nodes: Collection[str]) -> int | None:
+    """The first row that is mostly the network's nodes, unless a list's header comes before it."""
+    for position, (_, cells) in enumerate(table.rows[:HEADER_ROWS]):
+        names = [as_name(text_of(cell)) for cell in cells if cell != ""]
+        known = sum(name in nodes for name in names)
+        if known >= 2 and 2 * known > len(names):
+            return position
+        if Table([table.rows[position]]).columns(has_ends):
+            return None
+    return None
+
+
+def _read_matrix(table: Table, position: int, notes: list[str]) -> list[Demand]:
+    header, rows = table.rows[position][1], table.rows[position + 1 :]
+    side = min((next(i for i, c in enumerate(cells) if c != "") for _, cells in rows), default=0)
+    targets = [text_of(cell) for cell in header[side + 1 :]]
+    unit = _unit_in([header[: side + 1], *(cells for _, cells in table.rows[:position])])
+    mark = table.settle_mark((number, cell) for number, cells in rows for cell in cells[side + 1 :])
+    if "" in targets or len(set(targets)) < len(targets):
+        where = table.where(table.rows[position][0])
+        raise ChaincastError(f"{where}: each column needs the name of a node, once.")
+    names = [None if target.lower() in _TOTALS else as_name(target) for target in targets]
+    demands, sources = [], set()
+    for number, cells in rows:
+        try:
+            source = as_name(text_of(cells[side]))
+            if source in sources or len(cells) - side - 1 > len(targets):
+                raise ChaincastError(
+                    f"{quote(source)} has two rows, or more cells than the header has nodes. "
+                    "Start the header with a corner cell, and quote any figure with a separator."
+                )
+            sources.add(source)
+            for target, cell in zip(names, cells[side + 1 :], strict=False):
+                if (
+                    target
+                    and source.lower() not in _TOTALS
+                    and not (target == source and cell in ("x", "X"))
+                ):
+                    if rate := figure_in(cell, mark, unit):
+                        demands.append(Demand(source, target, rate))
+        except ChaincastError as error:
+            raise ChaincastError(f"{table.where(number)}: {error}") from None
+    if None in names or any(source.lower() in _TOTALS for source in sources):
+        notes.append("The totals in the demand matrix were skipped.")
+    return demands
+
+
+def _unit_in(rows: list[list[Cell]]) -> Unit | None:
+    """A rate's unit in the corner of a matrix, or else in its title."""
+    for cell in (cell for cells in rows for cell in cells):
+        for word in re.findall(r"[A-Za-z]+(?:/[A-Za-z]+)?", text_of(cell)):
+            unit = find_unit(word)
+            if unit and unit.kind in ("bps", "B/s", "pps"):
+                return unit
+    return None

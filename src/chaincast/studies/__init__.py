@@ -1,0 +1,1 @@
+"""Many runs at once: comparisons, studies, and the paper's experiments."""

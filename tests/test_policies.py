@@ -1,0 +1,105 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import FACTORS, build, case, flow, resized
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from strategies import scenarios
+
+from chaincast import capacity, simulate
+from chaincast.model.policy import POLICIES
+from chaincast.studies.recipe import draw_mixed_cast
+
+
+@pytest.mark.parametrize(
+    ("name", "policy", "split", "rate"),
+    [
+        ("paper-shrink", "nearest-destination", False, 2),
+        ("paper-expand", "nearest-source", False, 2 / 3),
+        ("paper-multicast", "ucnc", True, 0.5),
+        ("paper-shrink", "shortest", False, 1),
+        ("paper-shrink", "planned", False, 3),
+        ("paper-multicast", "planned", False, 1),
+        ("paper-multicast", "dcnc", False, 0.5),
+        ("paper-multicast", "edcnc", False, 0.5),
+        ("paper-shrink", "dcnc", False, 3),
+        ("paper-expand", "edcnc", False, 1),
+    ],
+)
+def test_what_each_policy_carries_in_plan_and_in_simulation(name, policy, split, rate):
+    assert capacity(case(name), policy, split).factor == pytest.approx(rate)
+    for share, stable in ((0.93, True), (1.1, False)):
+        assert (
+            simulate(case(name), policy, scale=share * rate, split_multicast=split).stable is stable
+        )
+
+
+@pytest.mark.parametrize("policy", ["dcnc", "edcnc"])
+@pytest.mark.parametrize("name", ["mixed-18-flows", "all-features-1", "all-features-3"])
+def test_backpressure_is_stable_inside_the_split_region(name, policy):
+    factor = capacity(case(name), split_multicast=True).factor
+    assert simulate(case(name), policy, scale=0.85 * factor).stable
+
+
+@pytest.mark.parametrize("policy", ["dcnc", "edcnc"])
+def test_backpressure_on_one_link_is_an_md1_queue(policy):
+    run = simulate(build(["a-b"], [flow("a", "b", 0.6)]), policy, slots=500_000)
+    assert run.delay.mean == pytest.approx(1 + 0.6 / 0.8, rel=0.02)
+
+
+def test_edcnc_takes_the_shortest_route_when_idle():
+    scenario = case("paper-two-unicast")
+    scenario = replace(scenario, flows=[replace(scenario.flows[0], rate=0.02, arrivals="constant")])
+    assert simulate(scenario, "edcnc", slots=2000).delay.max == 5 + 2
+
+
+@settings(max_examples=60)
+@given(scenarios(with_events=True), st.integers(0, 99))
+def test_all_policies_meet_the_same_arrivals_and_lose_none(scenario, seed):
+    runs = [simulate(scenario, policy, slots=80, seed=seed) for policy in POLICIES]
+    assert len({tuple(each.arrived for each in run.flows) for run in runs}) == 1
+    for run in runs:
+        assert all(each.arrived == each.delivered + each.in_flight for each in run.flows)
+
+
+@pytest.mark.parametrize("size", [1, 50])
+def test_planned_follows_the_plan(size):
+    scenario = resized(case("all-features-1"), 1, size, size)
+    planned = [0.7 * each.utilization for each in capacity(scenario).resources]
+    run = simulate(scenario, "planned", load=0.7, slots=40_000)
+    assert [each.utilization for each in run.resources] == pytest.approx(planned, abs=0.015)
+
+
+def delay_ratio(scenario, load, slots):
+    plus, paper = (simulate(scenario, p, load=load, slots=slots) for p in ("ucnc-plus", "ucnc"))
+    return plus.delay.mean / paper.delay.mean
+
+
+def test_ucnc_plus_cuts_the_delay_on_fresh_draws():
+    ratios = [
+        delay_ratio(draw_mixed_cast(s), load, 15_000) for s in range(50, 54) for load in (0.6, 0.9)
+    ]
+    assert np.exp(np.mean(np.log(ratios))) < 0.7
+
+
+@pytest.mark.parametrize(("size", "slots"), [(1, 30_000), (300, 1500)])
+@pytest.mark.parametrize("name", [name for name in FACTORS if name.startswith("paper")])
+def test_ucnc_plus_is_never_much_worse(name, size, slots):
+    for load in (0.3, 0.6, 0.9):
+        assert delay_ratio(resized(case(name), size, size, size), load, slots) <= 1.05
+
+
+@pytest.mark.parametrize("unit", [100, 1 / 64])
+def test_ucnc_plus_ignores_the_compute_unit(unit):
+    scenario = case("mixed-18-flows")
+    one, other = (
+        simulate(s, load=0.8, slots=20_000)
+        for s in (scenario, resized(scenario, compute=unit, need=unit))
+    )
+    assert other.delay.mean == pytest.approx(one.delay.mean, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", FACTORS)
+def test_ucnc_plus_is_stable_at_95_percent(name):
+    assert simulate(case(name), load=0.95, slots=4000 if name == "germany50" else 30_000).stable
