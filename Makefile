@@ -5,8 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/.run
 	$(BIN)/chaincast example video --out out/video.yaml --force
-	$(BIN)/chaincast capacity out/video.yaml
-	$(BIN)/chaincast simulate out/video.yaml --slots 20000
+	$(BIN)/chaincast study out/video.yaml --out out/video --force
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist loadfile

@@ -190,6 +190,7 @@ CLEAN = "from,to,capacity (Mbps)\nKöln,NO,1200.5\nNO,007,1000\n"
         CLEAN.replace("1200.5", '"1,200.5"').replace("1000", '"1,000"'),
         CLEAN.replace("1200.5", "1\u00a0200.5").replace("1000", "1e3"),
         CLEAN.replace("1000", "1 Gbps"),
+        CLEAN.replace("(Mbps)", "（Mbps）,Remarks") + ",,,checked\n",
         CLEAN.replace("from,to,capacity (Mbps)", "SRC,Dest,Bandwidth_Mbps"),
         CLEAN.replace("from,to,capacity (Mbps)", "Node A,Node B,Speed in Mbit/s"),
         CLEAN.replace("from,to,capacity (Mbps)", "FROM,TO,CAPACITY (MBPS)"),
@@ -225,6 +226,8 @@ def test_other_formats_as_people_save_them(tmp_path, name, encoding):
         ('from,to\na,"b\nb,c\n', "line 2: a quote is never closed"),
         ("from,to\na,\n", "line 2: one of the two ends is empty"),
         ("from,to\n", "no network"),
+        ("from,to\nМосква,b\n".encode("cp1251"), "line 2: .*give its 'encoding'"),
+        ("from,to\nKöln,b\n".encode() + b"b,\xe9\n", "line 3: some bytes are not text"),
         ("hello\n", "no network"),
         ("", "empty"),
         ("graph [ node [ id 1 ] ]", "no network"),
@@ -260,7 +263,7 @@ def test_options_settle_what_a_file_leaves_open(tmp_path):
 
 
 def test_a_matrix_with_a_title_a_margin_and_totals(tmp_path):
-    text = ",Busy hour in Gbps\n\n,,Bergen,Oslo,Total\n,Oslo,2,-,2\n,Bergen,x,0.5,0.5\n,Total,2,0.5,2.5\n"
+    text = ",Busy hour in Gbps\n\n,,BERGEN,Oslo,Total,Remarks\n,Oslo,2,-,2,checked\n,Bergen,x,0.5,0.5\n,Total,2,0.5,2.5\n"
     assert demands(written(tmp_path, text)) == {"Oslo->Bergen": 2000, "Bergen->Oslo": 500}
 
 

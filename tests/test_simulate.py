@@ -17,7 +17,7 @@ def counts_per_slot(scenario, slots):
     arrivals, counts = Arrivals(scenario, 1.0, 1), np.zeros(slots + 2**20)
     while arrivals.end < slots:
         block = arrivals.next_block()
-        np.add.at(counts, block.slot, block.count)
+        np.add.at(counts, block.slot, block.packets)
     return counts[:slots]
 
 

@@ -8,10 +8,12 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from chaincast.errors import ChaincastError
+from chaincast.errors import ChaincastError, NoRouteError
 from chaincast.version import __version__
 
 if TYPE_CHECKING:
+    from chaincast.control.controller import Controller as Controller
+    from chaincast.control.decision import Decision as Decision
     from chaincast.formats.loader import load as load
     from chaincast.model.event import Event as Event
     from chaincast.model.flow import Flow as Flow
@@ -26,39 +28,57 @@ if TYPE_CHECKING:
     from chaincast.model.units import Units as Units
     from chaincast.planning.plan import Plan as Plan
     from chaincast.planning.planner import capacity as capacity
+    from chaincast.planning.region import Region as Region
+    from chaincast.planning.region import region as region
+    from chaincast.report.publish import study as study
     from chaincast.routing.steiner import SteinerTree as SteinerTree
     from chaincast.routing.steiner import steiner_tree as steiner_tree
+    from chaincast.simulation.outside import Observation as Observation
+    from chaincast.simulation.outside import Policy as Policy
     from chaincast.simulation.run import Run as Run
     from chaincast.simulation.simulate import simulate as simulate
+    from chaincast.simulation.stepping import Simulation as Simulation
     from chaincast.studies.compare import compare as compare
     from chaincast.studies.comparison import Comparison as Comparison
+    from chaincast.studies.study import Study as Study
 
 _HOMES = {
     "Comparison": "studies.comparison",
+    "Controller": "control.controller",
+    "Decision": "control.decision",
     "Event": "model.event",
     "Flow": "model.flow",
     "Function": "model.service",
     "Link": "model.network",
     "Network": "model.network",
     "Node": "model.network",
+    "Observation": "simulation.outside",
     "OnOff": "model.flow",
     "Plan": "planning.plan",
+    "Policy": "simulation.outside",
+    "Region": "planning.region",
     "Route": "model.route",
     "Run": "simulation.run",
     "Scenario": "model.scenario",
+    "Simulation": "simulation.stepping",
     "SteinerTree": "routing.steiner",
+    "Study": "studies.study",
     "Trace": "model.trace",
     "Units": "model.units",
     "capacity": "planning.planner",
     "compare": "studies.compare",
     "load": "formats.loader",
+    "region": "planning.region",
     "simulate": "simulation.simulate",
     "steiner_tree": "routing.steiner",
+    "study": "report.publish",
 }
-__all__ = ["ChaincastError", "__version__", *_HOMES]
+__all__ = ["ChaincastError", "NoRouteError", "__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("figures", "rl"):
+        return importlib.import_module(f"chaincast.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'chaincast' has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f"chaincast.{_HOMES[name]}"), name)

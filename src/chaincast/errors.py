@@ -1,4 +1,4 @@
-"""The one error that users can cause, and helpers that word it."""
+"""The errors that users can cause, and helpers that word it."""
 
 from __future__ import annotations
 
@@ -25,6 +25,10 @@ class ChaincastError(ValueError):
     def __str__(self) -> str:
         path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.place)
         return f"{path.lstrip('.')}: {self.message}" if path else self.message
+
+
+class NoRouteError(ChaincastError):
+    """A valid request that failures have left without a route."""
 
 
 @contextmanager

@@ -28,7 +28,7 @@ import numba
 from numba.core import event
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-__all__ = ["entry", "inline", "kernel", "leading_zeros", "trailing_zeros"]
+__all__ = ["bound", "entry", "inline", "kernel", "leading_zeros", "trailing_zeros"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -55,6 +55,12 @@ def entry(function: F) -> F:
         return _compiled(function, cache=folder is not None, nogil=True)
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def bound(function: F, *sample: Any) -> F:
+    """An ``entry`` for arguments of exactly the sample's types. It saves working those out anew."""
+    dispatcher: Any = function
+    return cast(F, dispatcher.compile(tuple(map(numba.typeof, sample))))
 
 
 def _compiled(function: F, **options: bool) -> F:

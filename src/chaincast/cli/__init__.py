@@ -11,6 +11,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    sys.path.append("")  # For --policy mymodule:MyPolicy. Last, so that it shadows nothing.
     try:
         from chaincast.cli.commands import app
         from chaincast.display import printable

@@ -8,10 +8,12 @@ from typer import Argument, Exit, Option, Typer
 
 import chaincast
 from chaincast.cli.options import (
+    Admit,
     File,
     Force,
     Json,
     Out,
+    Patience,
     Policy,
     Replications,
     Scheduler,
@@ -22,7 +24,7 @@ from chaincast.cli.options import (
     numbers,
 )
 from chaincast.cli.output import say, show, working
-from chaincast.model.policy import DEFAULT_POLICY
+from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY
 
 app = Typer(
     add_completion=False,
@@ -71,7 +73,7 @@ def example(
         say("Write one out with: chaincast example NAME --out NAME.yaml")
         return
     if network is None:
-        text = examples.text_of(name or "")
+        text = examples.text_of(name or "", standalone=out is None)
     else:
         from chaincast.formats.starter import starter_scenario
 
@@ -79,8 +81,8 @@ def example(
     if out is None:
         print(text, end="")
     else:
-        examples.write(out, text, force)
-        say(f"Wrote {out}. Next: chaincast capacity {out}")
+        examples.write({out: text, **examples.companions(name, out.parent)}, force)
+        say(f"Wrote {out}. Next: chaincast study {out}")
 
 
 @app.command()
@@ -106,13 +108,16 @@ def capacity(
     split_multicast: Split = False,
     gap: Annotated[float | None, Option(help="Stop within this share of the bound.")] = None,
     time_limit: Annotated[float | None, Option(help="Stop after so many seconds.")] = None,
+    failures: Annotated[
+        bool, Option("--failures", help="Add the factor left after each single failure.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Find how much traffic fits, and what limits it."""
     with working("Planning") as progress:
         scenario = chaincast.load(file)
         plan = chaincast.capacity(
-            scenario, policy, split_multicast, gap, time_limit, progress=progress
+            scenario, policy, split_multicast, gap, time_limit, failures=failures, progress=progress
         )
     show(plan, as_json)
 
@@ -127,6 +132,8 @@ def simulate(
     load: Annotated[float | None, Option(help="Set the rates to this share of capacity.")] = None,
     scale: Annotated[float | None, Option(help="Multiply the rates.")] = None,
     split_multicast: Split = False,
+    admit: Admit = False,
+    patience: Patience = None,
     warmup: Annotated[
         int | None, Option(help="Slots left out of delays. Default: a tenth.")
     ] = None,
@@ -139,6 +146,7 @@ def simulate(
     with working("Simulating") as progress:
         run = chaincast.simulate(
             *(chaincast.load(file), policy, scheduler, slots, seed, load, scale, split_multicast),
+            admit=patience if patience is not None else admit,
             warmup=warmup,
             trees=trees,
             eta=eta,
@@ -162,6 +170,8 @@ def compare(
     cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
     scheduler: Scheduler = "ento",
     split_multicast: Split = False,
+    admit: Admit = False,
+    patience: Patience = None,
     workers: Workers = None,
     force: Force = False,
     as_json: Json = False,
@@ -170,9 +180,14 @@ def compare(
     with working("Comparing") as progress:
         comparison = chaincast.compare(
             *(chaincast.load(file), policies, numbers("--loads", loads)),
-            *(replications, slots, seed, out, cluster),
+            replications=replications,
+            slots=slots,
+            seed=seed,
+            out=out,
+            cluster=cluster,
             scheduler=scheduler,
             split_multicast=split_multicast,
+            admit=patience if patience is not None else admit,
             workers=workers,
             force=force,
             progress=progress,
@@ -180,6 +195,35 @@ def compare(
     show(comparison, as_json)
     if out:
         say(f"Wrote results.csv, results.json, delay.png and delay.pdf to {out}.")
+
+
+@app.command()
+def study(
+    file: File,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: FILE's name + -study.")
+    ] = None,
+    policies: Annotated[str | None, Option(help="Names between commas.")] = None,
+    loads: Annotated[str | None, Option(help="Shares of capacity, between commas.")] = None,
+    replications: Annotated[int | None, Option(help="Independent runs of each point.")] = None,
+    slots: Slots = None,
+    seed: Seed = 1,
+    workers: Workers = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Plan, compare and write a report. What you leave out is picked to suit the scenario."""
+    out = out or Path(f"{file.stem}-study")
+    with working("Studying") as progress:
+        result = chaincast.study(
+            *(file, out, policies, None if loads is None else numbers("--loads", loads)),
+            *(replications, slots, seed),
+            workers=workers,
+            force=force,
+            progress=progress,
+        )
+    show(result, as_json)
+    say(f"The report is {out / 'report.html'}")
 
 
 @app.command()
@@ -199,3 +243,21 @@ def reproduce(
     show(result, as_json)
     say(f"Wrote the figures, their runs and claims.csv to {out}.")
     raise Exit(0 if result.passed else 1)
+
+
+@app.command()
+def serve(
+    file: File,
+    port: Annotated[int, Option(help="0 picks a free one.")] = 8000,
+    host: Annotated[str, Option(help="Any but loopback needs a token.")] = "127.0.0.1",
+    state: Annotated[Path | None, Option(metavar="FILE", help="Keeps events and queues.")] = None,
+    token_file: Annotated[Path | None, Option(help="Or set CHAINCAST_TOKEN.")] = None,
+    policy: Annotated[str, Option(help=f"One of {', '.join(ADAPTIVE)}.")] = DEFAULT_POLICY,
+    admit: Admit = False,
+    patience: Patience = None,
+) -> None:
+    """Answer routing requests over HTTP."""
+    from chaincast.server.launch import serve
+
+    knob = patience if patience is not None else admit
+    serve(chaincast.load(file), policy, knob, (host, port), state, token_file)

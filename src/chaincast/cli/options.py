@@ -10,11 +10,16 @@ from chaincast.model.policy import POLICIES
 
 File = Annotated[Path, Argument(metavar="FILE", help="A scenario, in YAML or JSON.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, in model units.")]
-Policy = Annotated[str, Option(help=f"One of {', '.join(POLICIES)}.")]
+Policy = Annotated[str, Option(help=f"One of {', '.join(POLICIES)}, or module:Class.")]
 Scheduler = Annotated[str, Option(help="ento or fifo.")]
 Slots = Annotated[int | None, Option(help="The length of a run.")]
 Seed = Annotated[int, Option(help="Seeds the arrivals.")]
 Split = Annotated[bool, Option("--split-multicast", help="Send one unicast flow per destination.")]
+Admit = Annotated[bool, Option("--admit", help="Reject what cannot be carried, fairly.")]
+Patience = Annotated[
+    float | None,
+    Option(help="Admit, with this multiple of the default queueing: more rejects less."),
+]
 Force = Annotated[bool, Option("--force", help="Replace what is there.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for results.")]
 Replications = Annotated[int, Option(help="Independent runs of each point.")]

@@ -17,19 +17,22 @@ from chaincast.routing.layers import LayeredNetwork
 GATE = record(claim="f8", credit="f8", slot="i8")
 """Per flow: its weight times the knob (zero admits all), its credit, and when that was counted."""
 
-DEFAULT_PATIENCE = 1.0
 _BURST = 16.0
 """Credit that a flow can save beyond the batch at hand, so that random gaps cost it no rate."""
 
 
 def new_gates(network: LayeredNetwork, queues: VirtualQueues, admit: bool | float) -> Records:
-    """``admit`` is False, True, or the knob: a multiple of the default queueing allowed."""
-    gates = np.zeros(len(network.requests), GATE)
-    if admit is False or admit is None or not len(gates):
+    """A gate for each flow, and last one of mean weight.
+
+    ``admit`` is False, True, or the knob: a multiple of the queueing that True allows.
+    """
+    gates = np.zeros(len(network.requests) + 1, GATE)
+    if admit is False or admit is None:
         return gates
-    patience = DEFAULT_PATIENCE if admit is True else number(admit, "admit", positive=True)
+    patience = 1.0 if admit is True else number(admit, "admit", positive=True)
     weights = np.array([flow.weight for flow in network.scenario.flows])
-    gates["claim"] = patience * default_claim(queues) * weights / weights.mean()
+    relative = np.append(weights * len(weights) / (weights.sum() or 1.0), 1.0)
+    gates["claim"] = patience * default_claim(queues) * relative
     gates["credit"] = np.inf
     return gates
 

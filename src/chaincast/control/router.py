@@ -223,7 +223,8 @@ def choose_tree(graph: Graph, trees: Trees, prices: Prices, source: int, termina
 def take_piece(
     queues: VirtualQueues, origin: Record, arcs: Records, route: Ints, left: int, total: int
 ) -> int:
-    """How many of the ``left`` packets of a batch of ``total`` take this route.
+    """How many of the ``left`` packets of a batch of ``total`` take this route. A total
+    of zero keeps them together.
 
     ucnc-plus searches again once what it has booked would keep a resource busy for a while.
     """
@@ -234,7 +235,7 @@ def take_piece(
         arc = arcs[route[position]]
         slowest = max(slowest, arc.work * queues.slots_per_work[arc.resource])
     count = left
-    if left > 1:
+    if left > 1 and total > 0:
         fitting = min(_PIECE / slowest + 1e-6, float(left))
         count = min(left, max(int(fitting), math.ceil(total / _MOST_PIECES)))
     origin.booked += count * slowest * (1 - 1e-9)

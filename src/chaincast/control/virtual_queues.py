@@ -12,6 +12,7 @@ import numpy as np
 
 from chaincast.arrays import Floats, Record, record
 from chaincast.jit import entry, inline
+from chaincast.model.policy import ADAPTIVE
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.routing.path import Prices
 
@@ -54,6 +55,10 @@ class VirtualQueues(NamedTuple):
     """The estimated utilisation."""
     learned: Floats
     """The price per unit of work that this utilisation warrants."""
+
+
+def rule_of(policy: str) -> int:
+    return PLUS if policy == "ucnc-plus" else PAPER if policy in ADAPTIVE else OUTSIDE
 
 
 def new_queues(network: LayeredNetwork, kind: int) -> VirtualQueues:

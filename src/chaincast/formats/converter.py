@@ -21,6 +21,7 @@ _ROLES = {
     "latency": ("latency", ("s", "slots"), "4 ms"),
     "time": ("time", ("s", "slots"), "5 s"),
     "deadline": ("deadline", ("s", "slots"), "50 ms"),
+    "sample length": ("sample", ("s", "slots"), "1 s"),
     "burst length": ("burst", ("s", "slots"), "20 ms"),
 }
 

@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 
-from chaincast.errors import ChaincastError, listing, quote
+from chaincast.errors import ChaincastError, listing, plural, quote
 from chaincast.formats.headers import parse_header
-from chaincast.formats.link_table import ends_in, has_ends, is_remark, note_unused
+from chaincast.formats.link_table import TOTALS, ends_in, has_ends, is_remark, note_unused
+from chaincast.formats.numerals import NUMERAL
 from chaincast.formats.quantity import Unit, find_unit
 from chaincast.formats.table import HEADER_ROWS, Cell, Columns, Table, figure_in, text_of
+from chaincast.formats.text import within
 from chaincast.formats.topology import Demand
 from chaincast.model.names import as_name
-
-_TOTALS = ("total", "totals", "sum", "grand total")
 
 
 def read_demand_tables(
     tables: list[Table], nodes: Collection[str], notes: list[str]
 ) -> list[Demand]:
     """The demands in the one table that holds any. ``nodes`` helps to find a matrix's header."""
+    spellings = {name.casefold(): name for name in nodes}
+    spellings = (spellings if len(spellings) == len(nodes) else {}) | {name: name for name in nodes}
     found: list[tuple[Table, Columns | int]] = []
     for table in tables:
-        header = _matrix_header(table, nodes)
+        header = _matrix_header(table, spellings)
         columns = table.columns(has_ends) if header is None else None
         if header is not None:
             found.append((table, header))
@@ -39,7 +41,9 @@ def read_demand_tables(
         )
     table, layout = found[0]
     return (
-        _read_matrix(table, layout, notes) if isinstance(layout, int) else _read_list(layout, notes)
+        _read_matrix(table, layout, spellings, notes)
+        if isinstance(layout, int)
+        else _read_list(layout, notes)
     )
 
 
@@ -77,50 +81,72 @@ def _read_list(columns: Columns, notes: list[str]) -> list[Demand]:
     return demands
 
 
-def _matrix_header(table: Table, nodes: Collection[str]) -> int | None:
+def _matrix_header(table: Table, nodes: Mapping[str, str]) -> int | None:
     """The first row that is mostly the network's nodes, unless a list's header comes before it."""
     for position, (_, cells) in enumerate(table.rows[:HEADER_ROWS]):
         names = [as_name(text_of(cell)) for cell in cells if cell != ""]
-        known = sum(name in nodes for name in names)
-        if known >= 2 and 2 * known > len(names):
+        known = sum(name in nodes or name.casefold() in nodes for name in names)
+        if known >= 2 and 2 * known >= len(names):
             return position
         if Table([table.rows[position]]).columns(has_ends):
             return None
     return None
 
 
-def _read_matrix(table: Table, position: int, notes: list[str]) -> list[Demand]:
+def _read_matrix(
+    table: Table, position: int, nodes: Mapping[str, str], notes: list[str]
+) -> list[Demand]:
+    """Rows are sources and columns are targets. ``nodes`` maps each spelling to its name."""
     header, rows = table.rows[position][1], table.rows[position + 1 :]
     side = min((next(i for i, c in enumerate(cells) if c != "") for _, cells in rows), default=0)
-    targets = [text_of(cell) for cell in header[side + 1 :]]
     unit = _unit_in([header[: side + 1], *(cells for _, cells in table.rows[:position])])
     mark = table.settle_mark((number, cell) for number, cells in rows for cell in cells[side + 1 :])
-    if "" in targets or len(set(targets)) < len(targets):
-        where = table.where(table.rows[position][0])
-        raise ChaincastError(f"{where}: each column needs the name of a node, once.")
-    names = [None if target.lower() in _TOTALS else as_name(target) for target in targets]
-    demands, sources = [], set()
+    skipped: dict[str, None] = {}
+
+    def node(cell: Cell, figures: Iterable[Cell]) -> str | None:
+        """None for totals and remarks."""
+        name = as_name(text_of(cell))
+        known = nodes.get(name) or nodes.get(name.casefold())
+        if known or not (
+            name.lower() in TOTALS or not any(NUMERAL.match(text_of(c)) for c in figures)
+        ):
+            return known or name
+        skipped[quote(name)] = None
+        return None
+
+    with within(table.where(table.rows[position][0])):
+        if "" in header[side + 1 :] or len(set(header[side + 1 :])) < len(header[side + 1 :]):
+            raise ChaincastError("each column needs the name of a node, once.")
+        targets = [
+            node(header[at], (cell for _, cells in rows for cell in cells[at : at + 1]))
+            for at in range(side + 1, len(header))
+        ]
+    demands, sources, unknowns = [], set(), 0
     for number, cells in rows:
-        try:
-            source = as_name(text_of(cells[side]))
-            if source in sources or len(cells) - side - 1 > len(targets):
+        with within(table.where(number)):
+            source = node(cells[side], cells[side + 1 :])
+            if source in sources or len(cells) > len(header):
                 raise ChaincastError(
                     f"{quote(source)} has two rows, or more cells than the header has nodes. "
                     "Start the header with a corner cell, and quote any figure with a separator."
                 )
-            sources.add(source)
-            for target, cell in zip(names, cells[side + 1 :], strict=False):
+            sources |= {source} - {None}
+            for target, cell in zip(targets, cells[side + 1 :], strict=False):
                 if (
-                    target
-                    and source.lower() not in _TOTALS
+                    source
+                    and target
+                    and cell not in ("", "-")
                     and not (target == source and cell in ("x", "X"))
                 ):
-                    if rate := figure_in(cell, mark, unit):
-                        demands.append(Demand(source, target, rate))
-        except ChaincastError as error:
-            raise ChaincastError(f"{table.where(number)}: {error}") from None
-    if None in names or any(source.lower() in _TOTALS for source in sources):
-        notes.append("The totals in the demand matrix were skipped.")
+                    rate = figure_in(cell, mark, unit)
+                    demands += [Demand(source, target, rate)] if rate else []
+                    unknowns += rate is None
+    if skipped:
+        notes.append(
+            f"Rows and columns of the demand matrix that were skipped: {listing(skipped)}."
+        )
+    if unknowns:
+        notes.append(f"In the demand matrix, {plural(unknowns, 'unknown value')} counted as zero.")
     return demands
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 
 from chaincast.errors import ChaincastError, choice
@@ -16,12 +17,28 @@ def catalogue() -> dict[str, str]:
     return {path.stem: path.read_text("utf-8").partition("\n")[0].lstrip("# ") for path in paths}
 
 
-def text_of(name: str) -> str:
+def text_of(name: str, standalone: bool = False) -> str:
+    """``standalone`` points at the bundled copy of any data file, rather than at a neighbour."""
     name = choice("example", name.removesuffix(".yaml"), catalogue())
-    return (FOLDER / f"{name}.yaml").read_text("utf-8")
+    text = (FOLDER / f"{name}.yaml").read_text("utf-8")
+    return (
+        text.replace(f"{name}.csv", json.dumps(str(FOLDER / f"{name}.csv"))) if standalone else text
+    )
 
 
-def write(path: Path, text: str, force: bool) -> None:
-    if path.exists() and not force and not (path.is_file() and path.read_bytes() == text.encode()):
-        raise ChaincastError(f"{path} exists. Choose another name, or pass --force to replace it.")
-    write_file(path, text)
+def companions(name: str | None, folder: Path) -> dict[Path, str]:
+    """The data files that go beside an example."""
+    paths = [
+        path for path in FOLDER.glob("*.csv") if path.stem == (name or "").removesuffix(".yaml")
+    ]
+    return {folder / path.name: path.read_text("utf-8") for path in paths}
+
+
+def write(files: dict[Path, str], force: bool) -> None:
+    for path, text in files.items():
+        if path.is_file() and not force and path.read_bytes() not in (text.encode(), b""):
+            raise ChaincastError(
+                f"{path} exists. Choose another name, or pass --force to replace it."
+            )
+    for path, text in files.items():
+        write_file(path, text)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+import unicodedata
 from typing import NamedTuple
 
 from chaincast.errors import ChaincastError
@@ -46,7 +47,7 @@ def parse_header(text: str) -> Header:
 
     A header that is only a unit has no meaning, but keeps the unit.
     """
-    text = " ".join(text.split()).strip("#:* ")
+    text = " ".join(unicodedata.normalize("NFKC", text).split()).strip("#:* ")
     if len(text) > 80:
         return Header(None)
     if meaning := _meaning(text):

@@ -14,6 +14,8 @@ from chaincast.formats.table import Cell, Columns, Table, text_of
 from chaincast.formats.topology import StatedLink, StatedNode, Topology
 from chaincast.model.names import as_name
 
+TOTALS = ("total", "totals", "sum", "grand total")
+
 
 def has_ends(meanings: Collection[str]) -> bool:
     return "from" in meanings and "to" in meanings
@@ -117,7 +119,7 @@ def is_remark(columns: Columns, cells: list[Cell], notes: list[str]) -> bool:
     ends = [text_of(columns.cell(cells, end)).lower() for end in ("from", "to")]
     first = text_of(cells[0])
     remark = first.startswith("#") and not all(ends)
-    if remark or sorted(ends) in (["", "total"], ["", "sum"], ["", "totals"], ["", "grand total"]):
+    if remark or (not all(ends) and max(ends) in TOTALS):
         notes.append(f"Skipped the row that starts with {quote(first or max(ends))}.")
         return True
     return False
@@ -151,13 +153,16 @@ def add_node_table(topology: Topology, tables: list[Table]) -> None:
 
     def read(cells: list[Cell]) -> None:
         name = as_name(text_of(columns.cell(cells, key)))
+        if name.lower() in TOTALS and name not in topology.nodes:
+            topology.notes.append(f"Skipped the row that starts with {quote(name)}.")
+            return
         if name in seen:
             raise ChaincastError(f"{quote(name)} is listed twice. Keep one row.")
         seen.add(name)
         if name not in topology.nodes:
             fault = unknown("node", name, topology.nodes)
-            if name.casefold() in folded:
-                raise fault
+            if name.casefold() in folded or columns.cell(cells, "compute") not in ("", "0", 0):
+                raise ChaincastError(f"{fault} A node with compute needs a link.")
             topology.nodes[name] = StatedNode()
         node = topology.nodes[name]
         node.compute = columns.figure(cells, "compute", mark) or node.compute

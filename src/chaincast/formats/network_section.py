@@ -118,6 +118,12 @@ def _fill_defaults(
             f"The topology gives no capacity for {lacking:,} of its {plural(from_file, 'link')}; "
             f"the default of {defaults.capacity} is assumed."
         )
+    untimed = sum(link.latency is None for link in links[:from_file])
+    if 0 < untimed < from_file and defaults.latency != BY_DISTANCE:
+        notes.append(
+            f"The topology gives no latency for {plural(untimed, 'link')}; "
+            f"{defaults.latency or 0} is assumed."
+        )
     for link in links:
         link.capacity = link.capacity or defaults.capacity
         link.mode = link.mode or defaults.mode

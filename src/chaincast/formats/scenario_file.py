@@ -11,6 +11,7 @@ from typing import Any
 from chaincast.errors import ChaincastError, at, listing, quote, whole
 from chaincast.formats.converter import Converter
 from chaincast.formats.document import line_of
+from chaincast.formats.event_section import build_event
 from chaincast.formats.link_table import add_node_table
 from chaincast.formats.network_section import build_network
 from chaincast.formats.node_link import read_networkx, read_topohub
@@ -18,8 +19,6 @@ from chaincast.formats.quantity import parse_plain
 from chaincast.formats.source import Source
 from chaincast.formats.spec import (
     VERSION,
-    ChangeSpec,
-    EventSpec,
     FunctionSpec,
     NetworkSpec,
     ScenarioSpec,
@@ -29,7 +28,6 @@ from chaincast.formats.spec import (
 from chaincast.formats.text import within
 from chaincast.formats.topology import Topology
 from chaincast.formats.traffic_section import Traffic
-from chaincast.model.event import Event
 from chaincast.model.scenario import Scenario
 from chaincast.model.service import Function
 from chaincast.model.units import Units
@@ -152,18 +150,6 @@ def _function(service: str, index: int, spec: FunctionSpec, converter: Converter
         need = converter.convert(spec.compute, "compute need", where)
         needs = {n: converter.convert(x, "compute need", where) for n, x in spec.compute_at.items()}
         return Function(name, need, spec.scale, spec.at, needs)
-
-
-def build_event(spec: ChangeSpec, converter: Converter) -> Event:
-    return Event(
-        converter.slots(spec.at, "time", "an event") if isinstance(spec, EventSpec) else 0,
-        spec.link,
-        spec.node,
-        spec.capacity and converter.convert(spec.capacity, "capacity", "an event"),
-        spec.compute and converter.convert(spec.compute, "compute", "an event"),
-        spec.state,
-        spec.index,
-    )
 
 
 def _idle_hosts(scenario: Scenario) -> list[str]:

@@ -78,7 +78,7 @@ class Source:
             read_workbook(self._workbook, sheet) if self._workbook else [read_delimited(self.text)]
         )
         for table in tables:
-            table.mark = self._options.decimal
+            table.mark, table.notes = self._options.decimal, self.notes
         return tables
 
     def topology(self) -> Topology:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from chaincast.errors import ChaincastError, listing, quote
 from chaincast.formats.headers import Header, parse_header
-from chaincast.formats.numerals import NUMERAL, ambiguous, decimal_mark, is_ambiguous
+from chaincast.formats.numerals import NUMERAL, ambiguous, decimal_mark, is_ambiguous, parse_number
 from chaincast.formats.quantity import Quantity, Unit, parse_quantity
 from chaincast.formats.text import within
 
@@ -29,6 +29,7 @@ class Table:
     sheet: str | None = None
     mark: str | None = None
     """The decimal mark, where the user gave it."""
+    notes: list[str] = field(default_factory=list)
 
     def where(self, number: int) -> str:
         return (
@@ -65,7 +66,14 @@ class Table:
                 elif mark := decimal_mark(found[0]):
                     proofs.setdefault(mark, (number, found[0]))
         if len(proofs) == 1:
-            return next(iter(proofs))
+            ((mark, (_, proof)),) = proofs.items()
+            for _, numeral in doubts.values():
+                if "," in numeral + mark:
+                    value = parse_number(numeral, mark)
+                    self.notes.append(
+                        f"{numeral} was read as {value:g}, as the table also has {proof}."
+                    )
+            return mark
         if not doubts or (self.separator != ";" and not proofs and "," not in doubts):
             return "." if doubts else None
         number, numeral = doubts.get(",") or doubts["."]
@@ -103,7 +111,7 @@ class Columns:
             self._rivals[meaning] = self._rivals[other]
 
     def use(self, *meanings: str) -> list[str]:
-        """Declare which columns count. Returns the headers of the others."""
+        """Declare which columns count, and drop rows empty in them. Returns the others' headers."""
         for meaning in meanings:
             rivals = self._rivals.get(meaning, [])
             if len(rivals) > 1 and sum(text.lower().startswith(meaning) for text in rivals) != 1:
@@ -112,6 +120,7 @@ class Columns:
                     "Rename all but one."
                 )
         used = {self.index.get(meaning) for meaning in meanings}
+        self.rows = [row for row in self.rows if any(self.cell(row[1], m) != "" for m in meanings)]
         return [text for column, text in enumerate(self.header) if text and column not in used]
 
     def cell(self, cells: list[Cell], meaning: str) -> Cell:

@@ -69,7 +69,8 @@ def decode(data: bytes, notes: list[str], encoding: str | None = None) -> str:
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise ChaincastError(
-            f"line {line}: the bytes are not text in the file's encoding. Save it as UTF-8."
+            f"line {line}: some bytes are not text in the file's encoding. "
+            "Save it as UTF-8, or give its 'encoding'."
         ) from None
     if "\0" in text:
         raise ChaincastError("this is not a text file. Save it as UTF-8 text, or as xlsx.")
@@ -92,7 +93,14 @@ def _decode(data: bytes, notes: list[str], encoding: str | None) -> str:
         declared = _DECLARED.match(data)
     if declared and not declared[1].lower().startswith(b"utf"):
         return data.decode(declared[1].decode())
+    if re.search(r"[\xc0-\u017f\u0370-\u04ff\u0800-\ufffc]", data.decode("utf-8", "ignore")):
+        data.decode("utf-8")  # UTF-8 with a stray byte: the error gives its line.
     text = data.decode("cp1252")
+    if foreign := re.search(r"[^\x00-\x7f]{4}", text):
+        raise ChaincastError(
+            f"line {text.count(chr(10), 0, foreign.start()) + 1}: the text is in a code page that "
+            "cannot be told. Save it as UTF-8, or give its 'encoding', as in cp1251."
+        )
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     notes.append(
         f"Text that is not UTF-8 was read as Windows-1252, giving {quote(word and word[0])}. "

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from chaincast.errors import ChaincastError, at, listing, plural
+import numpy as np
+
+from chaincast.errors import ChaincastError, at, listing, plural, quote
 from chaincast.formats.converter import Converter
 from chaincast.formats.gravity import gravity_demands
+from chaincast.formats.measurements import Sample, read_samples
 from chaincast.formats.quantity import Quantity
 from chaincast.formats.source import Source
 from chaincast.formats.spec import DemandSpec, FlowSpec, OnOffSpec, TrafficSpec
@@ -74,8 +77,7 @@ class Traffic:
             if rate:
                 repeated += (source, target) in rates
                 rates[source, target] = rates.get((source, target), 0.0) + rate
-        if repeated:
-            self.notes.append(f"Added up {plural(repeated, 'repeated demand pair')} in {where}.")
+        self._note_repeats(repeated, where)
         limits.check(len(self.flows) + len(rates), limits.FLOWS, "flows")
         scale, options = self._scale(entry, sum(rates.values())), self._options(entry, where)
         for (source, target), rate in rates.items():
@@ -103,6 +105,52 @@ class Traffic:
                 demands = source.demands({node.name for node in empty.network.nodes})
             self.notes += source.notes
             self.add_pairs(demands, entry, entry.file)
+        else:
+            nodes = {node.name for node in empty.network.nodes}
+            with at("trace"), within(entry.trace):
+                samples = read_samples(
+                    folder / str(entry.trace), entry, nodes, self._taken, self.notes
+                )
+            self._add_trace(samples, entry, str(entry.trace))
+
+    def _add_trace(self, samples: list[Sample], entry: DemandSpec, where: str) -> None:
+        """Each flow's own rate becomes its mean over the trace."""
+        keys = dict.fromkeys(key for sample in samples for key, _ in sample.rates)
+        column = {key: index for index, key in enumerate(keys)}
+        limits.check(len(samples) * len(keys), limits.TRACE_VALUES, "samples times flows")
+        rates, repeated = np.zeros((len(samples), len(keys))), 0
+        for row, sample in zip(rates, samples, strict=True):
+            repeated += len(sample.rates) - len({key for key, _ in sample.rates})
+            for key, stated in sample.rates:
+                row[column[key]] += self._rate(stated, entry, where)
+        self._note_repeats(repeated, where)
+        rates *= self._scale(entry, float(rates.sum()) / len(rates))
+        position = {flow.name: index for index, flow in enumerate(self.flows)}
+        options, names = self._options(entry, where), []
+        for key, mean in zip(keys, rates.mean(axis=0).tolist(), strict=True):
+            if isinstance(key, str):
+                self._refuse_options(entry, options, self.flows[position[key]])
+                self._unrated.pop(key, None)
+                self.flows[position[key]] = replace(self.flows[position[key]], rate=mean)
+            else:
+                self.flows.append(Flow(self._name(*key), key[0], key[1:], mean, **options))
+            names.append(key if isinstance(key, str) else self.flows[-1].name)
+        with at("slots_per_sample"):
+            length = self.converter.slots(
+                entry.slots_per_sample or Quantity(0), "sample length", where
+            )
+        self.traces.append(Trace(names, rates, length, [sample.label for sample in samples]))
+
+    def _refuse_options(self, entry: DemandSpec, options: dict[str, Any], flow: Flow) -> None:
+        """A trace gives a declared flow its rates, and nothing else."""
+        for key in entry.model_fields_set & options.keys():
+            if getattr(flow, key) != options[key]:
+                message = f"flow {quote(flow.name)} has its own '{key}'. Set it there."
+                raise ChaincastError(message, (key,))
+
+    def _note_repeats(self, count: int, where: str) -> None:
+        if count:
+            self.notes.append(f"Added up {plural(count, 'repeated demand pair')} in {where}.")
 
     def _rate(self, stated: Quantity, entry: DemandSpec, where: str) -> float:
         if entry.total and not stated.unit.kind and not entry.unit:

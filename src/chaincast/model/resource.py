@@ -31,6 +31,12 @@ class Resource:
         which = f" ({self.parallel})" if self.parallel else ""
         return f"{self.source} {'<->' if self.shared else '->'} {self.target}{which}"
 
+    @property
+    def undirected_name(self) -> str:
+        """The name of the whole link, or of the site."""
+        which = f" ({self.parallel})" if self.parallel else ""
+        return self.name if self.node else f"link {self.source} – {self.target}{which}"
+
     def to_dict(self) -> dict[str, Any]:
         if self.kind == "compute":
             return {"kind": self.kind, "node": self.node, "capacity": self.capacity}

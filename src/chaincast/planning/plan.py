@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from chaincast.errors import listing
 from chaincast.model.resource import Resource
 from chaincast.model.route import Route
 from chaincast.planning import columns as pool
+from chaincast.planning.failures import Failure
 from chaincast.planning.solver import Solution
 from chaincast.routing.layers import LayeredNetwork
 
@@ -46,6 +47,20 @@ class PlannedRoute(Route):
         return Route.to_dict(self) | {"rate": finite(self.rate), "share": self.share}
 
 
+class Sample(NamedTuple):
+    """One sample of a trace, which starts in ``slot``."""
+
+    label: str
+    slot: int
+    factor: float
+    upper_bound: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {
+            key: finite(getattr(self, key)) for key in ("factor", "upper_bound")
+        }
+
+
 class Plan(Result):
     """The most that a scenario can carry.
 
@@ -61,10 +76,14 @@ class Plan(Result):
         rates: Floats,
         policy: str | None,
         notes: Sequence[str],
+        samples: Sequence[Sample],
     ) -> None:
         self._network, self._solution, self._rates = network, solution, rates
         self.scenario = network.scenario
         self.policy = policy
+        self.samples = samples
+        self.worst_sample = min(samples, key=lambda sample: sample.factor, default=None)
+        self.failures: list[Failure] | None = None
         self.notes = (*self.scenario.notes, *notes)
         self.cut_off = [self.scenario.flows[flow].name for flow in solution.cut_off]
         self.factor = 0.0 if self.cut_off else solution.factor
@@ -120,6 +139,9 @@ class Plan(Result):
             "cut_off": self.cut_off,
             "resources": [resource.to_dict() for resource in self.resources],
             "routes": [route.to_dict() for route in self.routes],
+            "samples": [sample.to_dict() for sample in self.samples],
+            "worst_sample": self.worst_sample and self.worst_sample.to_dict(),
+            "failures": self.failures and [failure.to_dict() for failure in self.failures],
             "notes": list(self.notes),
         }
 
@@ -129,6 +151,12 @@ class Plan(Result):
             yield f"{self._limit()} {self._margin()}"
             yield self._resource_table()
             yield self._route_table()
+        if self.samples:
+            ranked = sorted(self.samples, key=lambda sample: sample.factor)
+            rows = [[sample.label, figure(sample.factor)] for sample in ranked[:MOST_ROWS]]
+            yield Table("Worst samples of the trace", ["sample", "factor"], rows, len(ranked))
+        if self.failures:
+            yield self._failure_table(self.failures)
         yield from (f"Note: {note}" for note in self.notes)
 
     def _verdict(self) -> str:
@@ -142,6 +170,7 @@ class Plan(Result):
         proof = (
             "exact" if self.exact else f"achieved; at most {figure(self.upper_bound, 6)}, proved"
         )
+        when = f" at the worst sample, {self.worst_sample.label}" if self.worst_sample else ""
         if abs(self.factor - 1) < 1e-9:
             fit = "is exactly at the limit, where queues no longer stay bounded"
         elif self.factor > 1:
@@ -151,7 +180,7 @@ class Plan(Result):
         else:
             fit = f"does not fit: only {percent(self.factor)} of it can be carried"
         return (
-            f"Capacity factor{under}: {figure(self.factor, 6)} ({proof}). The offered "
+            f"Capacity factor{under}{when}: {figure(self.factor, 6)} ({proof}). The offered "
             f"{units.rate(offered)} {fit}. In this mix of flows the network carries up to "
             f"{units.rate(offered * self.factor)}."
         )
@@ -195,6 +224,19 @@ class Plan(Result):
         ]
         header = ["resource", "capacity", "load", "used", "share of limit"]
         return Table("Busiest resources at that factor", header, rows, len(ranked))
+
+    def _failure_table(self, failures: list[Failure]) -> Table:
+        rows = [
+            [
+                each.name,
+                _clip(listing(each.cut_off, 3), 44) or "-",
+                ("" if each.exact else "at least ") + figure(each.factor),
+                figure(each.factor_of_rest) if each.cut_off else "",
+            ]
+            for each in failures[: 2 * MOST_ROWS]
+        ]
+        header = ["failure", "flows cut off", "factor left", "for the others"]
+        return Table("Single failures, worst first", header, rows, len(failures), 2)
 
     def _route_table(self) -> Table:
         columns = self._solution.columns

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import time
 
 import numpy as np
 
 from chaincast.arrays import Floats
-from chaincast.display import Progress
+from chaincast.display import Progress, part_of
 from chaincast.errors import choice, number
-from chaincast.model.policy import BACKPRESSURE, POLICIES
+from chaincast.model.policy import BACKPRESSURE, POLICIES, STATIC
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning import columns as pool
-from chaincast.planning.plan import Plan
+from chaincast.planning.failures import Failure, single_failures
+from chaincast.planning.plan import Plan, Sample
 from chaincast.planning.restricted import fewest_hop_routes, network_for
 from chaincast.planning.solver import Solution, Solver
 from chaincast.routing.layers import LayeredNetwork
@@ -29,6 +32,7 @@ def capacity(
     gap: float | None = None,
     time_limit: float | None = None,
     *,
+    failures: bool = False,
     progress: Progress | None = None,
 ) -> Plan:
     """The largest factor by which all rates can be multiplied and still be carried.
@@ -36,30 +40,102 @@ def capacity(
     With ``policy``, the most that this policy could carry. The search stops once the proved bound
     is within ``gap`` (0.01 is 1%) of the factor, or after ``time_limit`` seconds, and the bracket
     is valid either way. By default it is exact, or within 1% for very large scenarios.
+    ``failures`` adds the factor after each single failure. A trace is planned for its worst sample.
     """
-    require_scenario(scenario)
-    if policy is not None:
-        choice("policy", policy, POLICIES, "policy")
-    seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
-    notes = []
-    if split_multicast or policy in BACKPRESSURE:
-        scenario = scenario.split_multicast()
-    if scenario.events:
-        notes.append("The factor ignores events: it is that of the network as it starts.")
-    if gap is None and len(scenario.flows) * len(scenario.resources) > _LARGEST_EXACT:
-        gap = LARGE_GAP
-        notes.append("A scenario this large is planned to within 1%. A gap of 0 asks for more.")
-    gap = number(gap or 0.0, "gap")
+    planner = Planner(scenario, policy, split_multicast, gap, time_limit)
+    plan = planner.plan(part_of(progress, 0.0, 0.1) if failures else progress)
+    if failures:
+        plan.failures = planner.failures(plan, part_of(progress, 0.1, 0.9))
+    return plan
 
-    network = network_for(scenario, policy)
-    rates = scenario.rates_at(0)
-    if policy == "shortest":
-        solution = fixed_routes(network, fewest_hop_routes(network), rates, network.capacity)
-    else:
-        solution = Solver(network).solve(
-            rates, network.capacity, gap=gap, time_limit=seconds, tidy=True, progress=progress
+
+class Planner:
+    """Plans one scenario, and variations of it that start from the solved routes."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        policy: str | None = None,
+        split_multicast: bool = False,
+        gap: float | None = None,
+        time_limit: float | None = None,
+    ) -> None:
+        require_scenario(scenario)
+        self._policy = policy if policy is None else choice("policy", policy, POLICIES, "policy")
+        seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
+        self._deadline = time.monotonic() + seconds
+        self._notes = []
+        if split_multicast or policy in BACKPRESSURE:
+            scenario = scenario.split_multicast()
+        if scenario.events:
+            self._notes.append("The factor ignores events: it is that of the network as it starts.")
+        self._gap = default_gap(scenario) if gap is None else number(gap, "gap")
+        if gap is None and self._gap:
+            self._notes.append(
+                "A scenario this large is planned to within 1%. Gap 0 asks for more."
+            )
+        self._network = network_for(scenario, policy)
+        self._solver = Solver(self._network)
+        self._fixed = fewest_hop_routes(self._network) if policy == "shortest" else None
+        if policy == "planned" and scenario.traces:
+            self._fixed = planned_routes(self._network)
+
+    def plan(self, progress: Progress | None = None) -> Plan:
+        network, scenario = self._network, self._network.scenario
+        end = max((trace.slots for trace in scenario.traces), default=1)
+        slots = {0}.union(*(range(0, end, trace.slots_per_sample) for trace in scenario.traces))
+        samples: list[Sample] = []
+        solution, worst, least = None, None, math.inf
+        for index, slot in enumerate(sorted(slots)):
+            rates, share = (
+                scenario.rates_at(slot),
+                part_of(progress, index / len(slots), 1 / len(slots)),
+            )
+            solution = self._solve(rates, network.capacity, solution, self._fixed, True, share)
+            factor, bound = (0.0, 0.0) if len(solution.cut_off) else solution[:2]
+            labels = [trace.labels[trace.sample_at(slot)] for trace in scenario.traces]
+            samples.append(Sample(" / ".join(dict.fromkeys(labels)), slot, factor, bound))
+            if worst is None or factor < least:
+                worst, least = (solution, rates), factor
+        assert worst is not None
+        return Plan(network, *worst, self._policy, self._notes, samples if scenario.traces else [])
+
+    def changed(self, plan: Plan, capacity: Floats) -> Solution:
+        """The plan's traffic on other capacities. A static policy keeps its routes."""
+        fixed = plan._solution.columns if self._policy in STATIC else None
+        return self._solve(plan._rates, capacity, plan._solution, fixed)
+
+    def failures(
+        self, plan: Plan, progress: Progress | None = None, most: int | None = None
+    ) -> list[Failure]:
+        solve = functools.partial(self.changed, plan)
+        return single_failures(self._network, plan._solution, plan._rates, solve, progress, most)
+
+    def _solve(
+        self,
+        rates: Floats,
+        capacity: Floats,
+        start: Solution | None,
+        fixed: pool.Columns | None,
+        tidy: bool = False,
+        progress: Progress | None = None,
+    ) -> Solution:
+        if fixed is not None:
+            return fixed_routes(self._network, fixed, rates, capacity)
+        seconds = self._deadline - time.monotonic()
+        return self._solver.solve(
+            rates,
+            capacity,
+            start=start,
+            gap=self._gap,
+            time_limit=seconds,
+            tidy=tidy,
+            progress=progress,
         )
-    return Plan(network, solution, rates, policy, notes)
+
+
+def default_gap(scenario: Scenario) -> float:
+    return LARGE_GAP if len(scenario.flows) * len(scenario.resources) > _LARGEST_EXACT else 0.0
 
 
 def fixed_routes(
@@ -69,7 +145,9 @@ def fixed_routes(
     arcs, price = network.layers.joined.arcs, np.zeros(len(capacity))
     broken = pool.costs(columns, arcs, np.where(capacity > 0, 0.0, np.inf)) == np.inf
     cut_off = np.unique(columns.flow[broken & (rates[columns.flow] > 0)])
-    load = pool.loads(pool.select(columns, ~broken), arcs, rates, len(capacity))
+    load = pool.loads(
+        columns, arcs, np.where(np.isin(np.arange(len(rates)), cut_off), 0.0, rates), len(capacity)
+    )
     if not load.any():
         return Solution(math.inf, math.inf, columns, price, cut_off)
     fullest = int(np.argmax(load / np.where(capacity > 0, capacity, 1.0)))
@@ -81,7 +159,7 @@ def fixed_routes(
 def planned_routes(network: LayeredNetwork) -> pool.Columns:
     """The best plan's routes and shares for the mean rates. Every flow has at least one."""
     rates = np.array([flow.rate for flow in network.scenario.flows])
-    gap = LARGE_GAP if len(rates) * len(network.capacity) > _LARGEST_EXACT else 0.0
+    gap = default_gap(network.scenario)
     columns = Solver(network).solve(rates, network.capacity, gap=gap, tidy=True).columns
     routed = np.bincount(columns.flow, minlength=len(rates)) > 0
     if routed.all():

@@ -49,7 +49,7 @@ class Pricer:
     def __init__(self, network: LayeredNetwork) -> None:
         self._network = network
         requests = network.requests
-        self._trees = np.flatnonzero(requests["tree"])
+        self._trees: list[int] = np.flatnonzero(requests["tree"]).tolist()
         self._finders = {
             c: TreeFinder(network.graphs[c]) for c in set(requests["chain"][self._trees])
         }
@@ -75,6 +75,7 @@ class Pricer:
         deadline: float = math.inf,
         cost_of: Callable[[Graph, Floats], Floats] = arc_costs,
     ) -> Quotes:
+        assert (price >= 0).all()  # The searches would overrun their heaps otherwise.
         network = self._network
         lower = np.empty(len(network.requests))
         cost = {c: cost_of(network.graphs[c], price) for c in np.unique(network.requests["chain"])}

@@ -70,7 +70,7 @@ class Solver:
         search = _Bracket(self, rates, capacity, max(gap, EXACT / 100), time_limit, progress)
         search.begin(start)
         try:
-            if not search.closed():
+            if not search.closed() and (start is None or gap):
                 search.spread()
             if not search.closed():
                 search.close(tidy)
@@ -127,6 +127,10 @@ class _Bracket:
         if start is not None:
             self._quote(start.price * self.alive, columns)
 
+    @property
+    def gap(self) -> float:
+        return max(0.0, self.upper / self.lower - 1)
+
     def closed(self, gap: float = 0.0) -> bool:
         return self.upper <= self.lower * (1 + max(gap, self.goal))
 
@@ -138,7 +142,7 @@ class _Bracket:
             weight, utilisation = self._balance(columns, sharpness)
             self._try_routes(columns)
             # A small floor under the prices keeps routes short where nothing is scarce.
-            floor = 0.05 * min(1.0, self.upper / self.lower - 1)
+            floor = 0.05 * min(1.0, self.gap)
             self.smooth = self._blend(weight * self.per_work, floor, self.per_work)
             quotes = self._quote(self.smooth, columns)
             if self.closed(_HANDOVER if exact else 0.0) or self.idle_rounds > _PATIENCE / 4:
@@ -181,7 +185,7 @@ class _Bracket:
         resources that are nearly full. Only the exact prices can prove that there is none.
         """
         known = pool.least_per_flow(columns, pool.costs(columns, self.arcs, price), len(self.rates))
-        tries = [(self._blend(price, 0.01 * min(0.01, self.upper / self.lower - 1)), "quick")]
+        tries = [(self._blend(price, 0.01 * min(0.01, self.gap)), "quick")]
         tries += [(price, "quick")] + [(price, "auto")] * self.pricer.has_trees
         for trial, method in tries:
             new = self._quote(trial, columns, method, exact=trial is price).columns
@@ -214,12 +218,12 @@ class _Bracket:
 
     def _try_prices(self, price: Floats, quotes: Quotes, preferred: bool = False) -> None:
         total = self._total(quotes)
-        bound = price @ self.capacity / total if total > 0 else math.inf
+        bound = float(price @ self.capacity) / total if total > 0 else math.inf
         self.idle_rounds = 0 if bound < self.upper * (1 - 1e-4) else self.idle_rounds + 1
         if bound < self.upper * (1 + 1e-10 * preferred):
             self.upper, self.price = bound, price
         if self.progress and self.upper > self.lower > 0:
-            gap = min(1.0, self.upper / self.lower - 1)
+            gap = min(1.0, self.gap)
             self.progress(min(1.0, math.log(gap) / math.log(min(self.goal, 0.5))))
 
     def _try_routes(self, columns: Columns, slack: float = 0.0) -> None:

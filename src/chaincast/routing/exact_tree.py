@@ -38,7 +38,7 @@ def solve_subsets(
             for vertex in range(count):
                 size = relax_in(graph, cost, row, size, vertex)
         spread_backward(graph, cost, row, size, root if subset == everyone else NONE)
-    return space.table[everyone * count + root]
+    return float(space.table[everyone * count + root])
 
 
 @kernel

@@ -23,7 +23,7 @@ class Block(NamedTuple):
 
     slot: Ints
     flow: Ints
-    count: Ints
+    packets: Ints
 
 
 class Arrivals:
@@ -105,7 +105,7 @@ class Arrivals:
     def _bursts(self, rates: Floats, length: int) -> Ints:
         active = np.empty((length, len(rates)), bool)
         _run_chains(self._on, self._switch, self._random.random(active.shape), active)
-        return self._random.poisson(active * (rates / self._duty))
+        return np.asarray(self._random.poisson(active * (rates / self._duty)))
 
 
 @entry

@@ -60,7 +60,7 @@ class BackpressureEngine(Engine):
         self._state.capacity[:] = capacity
 
     def queued_work(self) -> Floats:
-        return self._state.unfinished.copy()
+        return np.zeros(len(self._state.capacity))
 
 
 def _commodities(network: LayeredNetwork, eta: float) -> Commodities:
@@ -132,7 +132,7 @@ def _run_slots(transit: Transit, state: Commodities, arrivals: Block, until: int
         elif clock.slot >= until:
             return True
         elif clock.arrival < len(arrivals.slot) and arrivals.slot[clock.arrival] == clock.slot:
-            _arrive(transit, state, arrivals.flow[clock.arrival], arrivals.count[clock.arrival])
+            _arrive(transit, state, arrivals.flow[clock.arrival], arrivals.packets[clock.arrival])
             clock.arrival += 1
         else:
             for index in range(len(state.queues)):

@@ -121,7 +121,7 @@ class PacketEngine(Engine):
             self._with_room(lambda: strand_queued(self._fabric, self.queues))
 
     def queued_work(self) -> Floats:
-        return np.maximum(self.transit.stations["queued"], 0.0)
+        return np.asarray(self.transit.stations["queued"].clip(0.0))
 
     def _pools(self) -> list[Pool]:
         return [*super()._pools(), self._fabric.steps]

@@ -9,6 +9,7 @@ from chaincast.errors import whole
 from chaincast.model import limits
 from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.simulation.outside import Policy
 from chaincast.simulation.run import Run
 from chaincast.simulation.stepping import MEMORY_LIMIT_MB, Simulation
 
@@ -25,7 +26,7 @@ def default_slots(scenario: Scenario) -> int:
 
 def simulate(
     scenario: Scenario,
-    policy: str = DEFAULT_POLICY,
+    policy: str | Policy | type[Policy] = DEFAULT_POLICY,
     scheduler: str = "ento",
     slots: int | None = None,
     seed: int = 1,
@@ -46,7 +47,8 @@ def simulate(
     whatever the policy. Delays, throughput and utilisation leave out the ``warmup``, by default a
     tenth of the run. ``trees`` may force ``exact`` or ``approx`` multicast trees. The run stops
     early, with what it has, if the packets in flight need more than ``memory_limit`` megabytes.
-    ``eta`` overrides the distance bias of ``edcnc``.
+    ``admit`` turns on admission control; a number in place of True multiplies the queueing that it
+    allows. ``policy`` may be your own (see ``Policy``). ``eta`` overrides the distance bias of ``edcnc``.
     """
     require_scenario(scenario)
     slots = default_slots(scenario) if slots is None else slots

@@ -42,7 +42,7 @@ def run_slots(
         elif fabric.unrouted.head != NONE:
             dispatch_next(fabric, router, queues, sources)
         elif due == clock.slot:
-            _arrive(fabric, arrivals.flow[clock.arrival], arrivals.count[clock.arrival])
+            _arrive(fabric, arrivals.flow[clock.arrival], arrivals.packets[clock.arrival])
             clock.arrival += 1
         else:
             idle = in_flight(transit.tally.totals) == 0

@@ -30,7 +30,8 @@ def judge(timeline: Timeline, since: int = 0, settling: int = 0, cycle: int = 0)
     _, second, third, fourth = np.array_split(backlog, 4)
     if cycle and ends[-1] - since < 4 * cycle:
         # Within a few cycles, a climb may be just the way up to the peak.
-        drained = fourth.min() <= 1.5 * backlog[1:].min() + 1 or fourth[-1] < backlog.max() / 2
+        wait = backlog / np.maximum(timeline.throughput[late], 1e-300)  # Little's law
+        drained = wait[-len(wait) // 12 :].min() <= 1.5 * np.quantile(wait, 0.05) + 1
         hopeless = ends[-1] - since >= cycle and _climbs(backlog)
         return True if drained else False if hopeless else None
     steady = fourth.mean() - third.mean() >= 0.5 * (third.mean() - second.mean()) > 0

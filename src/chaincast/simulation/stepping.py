@@ -7,9 +7,10 @@ from collections import deque
 from dataclasses import fields
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from chaincast.arrays import Floats
-from chaincast.control.virtual_queues import OUTSIDE, PAPER, PLUS
+from chaincast.control.virtual_queues import rule_of
 from chaincast.display import figure
 from chaincast.errors import ChaincastError, choice, number, whole
 from chaincast.model import limits
@@ -22,6 +23,15 @@ from chaincast.planning.restricted import fewest_hop_routes, network_for
 from chaincast.simulation.arrivals import Arrivals
 from chaincast.simulation.backpressure import DEFAULT_ETA, BackpressureEngine
 from chaincast.simulation.engine import Engine, OutOfRoomError, PacketEngine
+from chaincast.simulation.outside import (
+    MANUAL,
+    Observation,
+    Policy,
+    checked_prices,
+    in_range,
+    name_of,
+    start_policy,
+)
 from chaincast.simulation.run import Run, UsedResource
 from chaincast.simulation.stability import judge
 from chaincast.simulation.summary import summarise
@@ -56,6 +66,11 @@ def usable_factor(plan: Plan) -> tuple[float, list[str]]:
     return plan.factor, [] if plan.exact else [bracket]
 
 
+def require_prices(policy: object) -> None:
+    if policy in STATIC + BACKPRESSURE:
+        raise ChaincastError(f"{policy} has no route prices to admit by. Use ucnc-plus.")
+
+
 class Simulation:
     """``simulate``, one step at a time. The result does not depend on how the steps are cut.
 
@@ -65,7 +80,7 @@ class Simulation:
     def __init__(
         self,
         scenario: Scenario,
-        policy: str = DEFAULT_POLICY,
+        policy: str | Policy | type[Policy] = DEFAULT_POLICY,
         scheduler: str = "ento",
         *,
         seed: int = 1,
@@ -80,7 +95,15 @@ class Simulation:
         memory_limit: float = MEMORY_LIMIT_MB,
     ) -> None:
         require_scenario(scenario)
-        self._policy = choice("policy", policy, POLICIES, "policy")
+        self._own: Policy | None = None
+        if isinstance(policy, str) and ":" not in policy:
+            self._policy = (
+                policy if policy == MANUAL else choice("policy", policy, POLICIES, "policy")
+            )
+        else:
+            self._own, self._every = start_policy(policy)
+            self._policy = MANUAL
+        self._label = name_of(policy)
         self._scheduler = choice("scheduler", scheduler, SCHEDULERS, "scheduler")
         self._seed = whole(seed, "seed", most=2**63 - 1)
         self._warmup = whole(warmup, "warmup", most=limits.SLOTS)
@@ -95,7 +118,7 @@ class Simulation:
         self._state = NetworkState(scenario.network, scenario.resources)
         self._capacity = self._network.capacity.copy()
         self._recorder = Recorder(whole(slots, "slots", most=limits.SLOTS))
-        self._changed_at = 0
+        self._changed_at = self._offered_until = 0
         self.stopped_early = False
         """Whether the memory limit was reached. Further steps then do nothing."""
         self._start_measuring()
@@ -112,6 +135,27 @@ class Simulation:
                 self._advance(end)
         except OutOfRoomError:
             self.stopped_early = True
+
+    def observe(self) -> Observation:
+        """The queues at the start of the next slot. Backpressure has none per resource: all zero."""
+        engine = self._engine
+        arrived, delivered, rejected = engine.transit.tally.totals.item()[:3]
+        virtual = (
+            np.zeros(len(self._capacity)) if engine.queues is None else engine.queues.backlog.copy()
+        )
+        return Observation(
+            *(self.slot, self.scenario.resources, self._capacity.copy()),
+            *(virtual, engine.queued_work(), arrived - delivered - rejected),
+        )
+
+    def set_prices(self, prices: ArrayLike) -> None:
+        """Under the policy ``manual``, route by a price per resource from now on."""
+        if self._policy != MANUAL or self._engine.queues is None:
+            raise ChaincastError(f"{self._policy} sets its own prices. Use the policy '{MANUAL}'.")
+        who = "the caller" if self._own is None else f"policy {self._label}"
+        valid, queues = checked_prices(prices, self.scenario.resources, who), self._engine.queues
+        tie_break = float(self._network.layers.joined.arcs["bias"][:1].sum()) or 1.0
+        queues.prices.per_work[:] = in_range(valid, tie_break, queues.backlog.max(initial=0.0))
 
     def result(self) -> Run:
         """What has been measured so far."""
@@ -135,7 +179,7 @@ class Simulation:
             self._engine.router.trees.quality if isinstance(self._engine, PacketEngine) else None
         )
         return Run(
-            policy=self._policy,
+            policy=self._label,
             scheduler=self._scheduler,
             seed=self._seed,
             scale=self._scale,
@@ -156,8 +200,8 @@ class Simulation:
 
     def _new_engine(self, trees: str, admit: bool | float, eta: float | None) -> Engine:
         network, policy, memory = self._network, self._policy, self._memory_limit * 2**20
-        if admit and policy in STATIC + BACKPRESSURE:
-            raise ChaincastError(f"{policy} has no route prices to admit by. Use ucnc-plus.")
+        if admit:
+            require_prices(policy)
         if eta is not None and policy != "edcnc":
             raise ChaincastError("eta is the distance bias of edcnc. Leave it out, or use edcnc.")
         if policy in BACKPRESSURE:
@@ -170,7 +214,7 @@ class Simulation:
             network,
             self._warmup,
             memory,
-            rule=OUTSIDE if policy in STATIC else PLUS if policy == "ucnc-plus" else PAPER,
+            rule=rule_of(policy),
             scheduler=self._scheduler,
             trees=trees,
             admit=admit,
@@ -188,6 +232,10 @@ class Simulation:
         stops = [end, self._arrivals.end, self._recorder.next_end, self._warmup]
         if self._events:
             stops.append(self._events[0].at)
+        if self._own is not None:
+            if slot % self._every == 0:
+                self.set_prices(self._own.prices(self.observe()))
+            stops.append(slot - slot % self._every + self._every)
         slot = min(stop for stop in stops if stop > slot)
         self._engine.run(self._block, slot)
         if slot == self._recorder.next_end:

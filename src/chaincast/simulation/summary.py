@@ -20,7 +20,7 @@ class Census(NamedTuple):
 
     flow: Ints
     born: Ints
-    count: Ints
+    packets: Ints
 
 
 def take_census(transit: Transit) -> Census:
@@ -50,12 +50,12 @@ def summarise(scenario: Scenario, transit: Transit, before: Records, span: int) 
     """Fields of a ``Run``. ``before`` holds the flows' tallies ``span`` slots ago."""
     tally, flows, slot = transit.tally, transit.tally.flows, transit.clock.slot
     census = take_census(transit)
-    in_flight = _sums(census.flow, census.count, len(flows))
+    in_flight = _sums(census.flow, census.packets, len(flows))
     overdue = (census.born >= tally.totals.warmup) & (
         slot - census.born >= flows["deadline"][census.flow]
     )
     decided = flows["measured"] + flows["rejected"] - before["rejected"]
-    decided += _sums(census.flow, census.count * overdue, len(flows))
+    decided += _sums(census.flow, census.packets * overdue, len(flows))
     decided *= np.isfinite(flows["deadline"])
     in_time = flows["in_time"] * (decided > 0)
     throughput = (flows["delivered"] - before["delivered"]) / max(span, 1)

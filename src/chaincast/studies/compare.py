@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import hashlib
+import inspect
 import json
+import marshal
 import os
+import pickle
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +17,14 @@ from chaincast.display import Progress
 from chaincast.errors import ChaincastError, choice, number, whole
 from chaincast.formats.writing import csv_text, write_file
 from chaincast.model import limits
-from chaincast.model.policy import BACKPRESSURE, DEFAULT_POLICY, SCHEDULERS
+from chaincast.model.names import unused_name
+from chaincast.model.policy import BACKPRESSURE, DEFAULT_POLICY, POLICIES, SCHEDULERS
 from chaincast.model.scenario import Scenario, fingerprint, require_scenario
 from chaincast.planning.plan import Plan
 from chaincast.planning.planner import capacity
+from chaincast.simulation.outside import find_policy, name_of
 from chaincast.simulation.simulate import default_slots
-from chaincast.simulation.stepping import Simulation, usable_factor
+from chaincast.simulation.stepping import require_prices, usable_factor
 from chaincast.studies.comparison import Comparison
 from chaincast.studies.experiment import Experiment, Job, Row, Variant, parse_variant
 from chaincast.studies.store import open_store
@@ -70,7 +76,7 @@ def compare(
         scenario, variants, loads, replications, slots, whole(seed, "seed"), admit, factor
     )
     for variant in variants.values() if admit else ():
-        Simulation(scenario, variant.policy, admit=admit)  # Refuses now what would fail later.
+        require_prices(variant.policy)
     limits_of = {label: _plan_of(variant, plan) for label, variant in variants.items()}
     identity = {
         "scenario": fingerprint(scenario),
@@ -79,6 +85,7 @@ def compare(
         "scheduler": scheduler,
         "split_multicast": bool(split_multicast),
         "admit": admit,
+        **_digests(variants),
     }
     jobs = experiment.jobs()
     with ExitStack() as stack:
@@ -107,8 +114,8 @@ def compare(
         comparison = Comparison(
             experiment,
             [rows[job] for job in jobs],
-            {label: own and own.factor / factor for label, own in limits_of.items()},
-            {label: own and own.upper_bound / factor for label, own in limits_of.items()},
+            {label: own.factor / factor if own else None for label, own in limits_of.items()},
+            {label: own.upper_bound / factor if own else None for label, own in limits_of.items()},
             (*notes, *plan.notes),
         )
         if out is not None:
@@ -125,8 +132,30 @@ def _save_figure(comparison: Comparison, folder: Path) -> None:
 
 
 def _variants(policies: Iterable[Any], scheduler: str, split: bool) -> dict[str, Variant]:
-    names = policies.split(",") if isinstance(policies, str) else policies
-    return {name.strip(): parse_variant(name.strip(), scheduler, split) for name in names}
+    variants: dict[str, Variant] = {}
+    for policy in policies.split(",") if isinstance(policies, str) else policies:
+        if isinstance(policy, str):
+            variants[policy.strip()] = parse_variant(policy.strip(), scheduler, split)
+        else:
+            label = unused_name(name_of(policy), {*variants, *POLICIES})
+            variants[label] = Variant(find_policy(policy), scheduler, split)
+    return variants
+
+
+def _digests(variants: dict[str, Variant]) -> dict[str, str]:
+    """Tells when the code or the settings of your own policy have changed."""
+    digests = {}
+    for label, (policy, *_) in variants.items():
+        if not isinstance(policy, str):
+            kind = policy if isinstance(policy, type) else type(policy)
+            try:
+                text = inspect.getsource(kind).encode()
+            except (OSError, TypeError):
+                text = marshal.dumps(getattr(policy.prices, "__code__", None))
+            with suppress(pickle.PicklingError, AttributeError, TypeError):
+                text += pickle.dumps(policy)
+            digests[f"the code of {label}"] = hashlib.sha256(text).hexdigest()[:12]
+    return digests
 
 
 def _plan_of(variant: Variant, unrestricted: Plan) -> Plan | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from chaincast.display import Progress
 from chaincast.errors import choice
 from chaincast.model.policy import POLICIES, SCHEDULERS
 from chaincast.model.scenario import Scenario
+from chaincast.simulation.outside import find_policy
 from chaincast.simulation.simulate import simulate
 
 Row = dict[str, Any]
@@ -27,7 +29,9 @@ class Variant(NamedTuple):
 
 def parse_variant(label: str, scheduler: str, split_multicast: bool) -> Variant:
     policy, *options = label.split("/")
-    choice("policy", policy, POLICIES, "policies")
+    policy = (
+        find_policy(policy) if ":" in policy else choice("policy", policy, POLICIES, "policies")
+    )
     for option in options:
         if choice("policy option", option, (*SCHEDULERS, "split"), "policies") == "split":
             split_multicast = True
@@ -73,7 +77,7 @@ def run_job(experiment: Experiment, job: Job, progress: Progress | None = None) 
     variant, seed = experiment.variants[job.policy], experiment.seed_of(job.replication)
     run = simulate(
         experiment.scenario,
-        variant.policy,
+        copy.deepcopy(variant.policy),  # Your own policy starts each run afresh.
         variant.scheduler,
         experiment.slots,
         seed,

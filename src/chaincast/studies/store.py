@@ -18,7 +18,15 @@ from chaincast.studies.experiment import Job, Row
 
 FORMAT = 1
 MANIFEST, JOURNAL = "experiment.json", "runs.jsonl"
-_OUTPUTS = ("results.csv", "results.json", "report.html", "delay.png", "delay.pdf")
+_FIGURES = ("delay", "distribution", "backlog", "timeline", "region", "map")
+_OUTPUTS: tuple[str, ...] = (
+    "results.csv",
+    "results.json",
+    "report.html",
+    "flows.csv",
+    "resources.csv",
+)
+_OUTPUTS += tuple(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf"))
 _CURE = "Choose another folder, or pass --force to replace its results."
 
 
@@ -115,7 +123,7 @@ def _check_purpose(folder: Path, identity: dict[str, Any]) -> None:
     changes = [
         "another scenario" if key == "scenario" else f"{key} {theirs.get(key)}, not {value}"
         for key, value in identity.items()
-        if theirs.get(key) != value
+        if theirs.get(key, value) != value
     ]
     if changes:
         raise ChaincastError(

@@ -1,0 +1,321 @@
+"""A live controller: where should this job be routed and processed right now?"""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chaincast.arrays import NONE, Floats, Ints, Record
+from chaincast.control import live, virtual_queues
+from chaincast.control.admission import new_gates
+from chaincast.control.decision import Decision
+from chaincast.control.router import Trees, new_router
+from chaincast.errors import ChaincastError, NoRouteError, choice, listing, quote, whole
+from chaincast.formats.event_section import parse_change
+from chaincast.jit import bound
+from chaincast.model import limits
+from chaincast.model.event import Event, NetworkState
+from chaincast.model.flow import Flow
+from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY, POLICIES
+from chaincast.model.route import Step
+from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.planning.restricted import network_for
+from chaincast.routing.path import Prices
+from chaincast.routing.workspace import new_workspace
+
+_REMEMBERED = 20_000
+"""So many ad-hoc requests, and so many routes' steps, are kept ready."""
+_SAVED = ("backlog", "booked", "recent", "usage", "learned")
+
+
+class Target(NamedTuple):
+    """A flow or an ad-hoc request, checked and ready to route."""
+
+    name: str | None
+    flow: Flow
+    chain: int
+    source: int
+    terminals: Ints
+    tree: bool
+    aid: Record
+    gate: Record
+
+
+class Controller:
+    """Routes jobs by the simulator's own rules and virtual queues. It is safe to share by threads.
+
+    Time moves by ``advance``, or with ``clock=True`` by the monotonic clock, at one slot per
+    ``units.slot``; ``clock`` may also be a function that returns seconds. The scenario's events
+    apply as their slots come, unless ``scheduled_events`` is false. ``admit`` is as in ``simulate``.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        policy: str = DEFAULT_POLICY,
+        *,
+        admit: bool | float = False,
+        clock: bool | Callable[[], float] = False,
+        scheduled_events: bool = True,
+    ) -> None:
+        require_scenario(scenario, with_flows=False)
+        if choice("policy", policy, POLICIES, "policy") not in ADAPTIVE:
+            raise ChaincastError(
+                f"{policy} does not route on request. Use one of {listing(ADAPTIVE)}."
+            )
+        self.scenario, self.policy = scenario, policy
+        self._network = network = network_for(scenario, policy)
+        self._queues = virtual_queues.new_queues(network, virtual_queues.rule_of(policy))
+        self._router = new_router(network, self._queues, any_group=True)
+        self._admit = bool(admit)
+        self._gates = new_gates(network, self._queues, admit or True)
+        self._state = NetworkState(scenario.network, scenario.resources)
+        self._events = deque(scenario.events if scheduled_events else ())
+        self._lock = threading.RLock()
+        self._targets: dict[object, Target] = {}
+        self._ad_hoc: dict[Flow, Target] = {}
+        self._steps: dict[tuple[int, bytes], tuple[Step, ...]] = {}
+        self._spare_trees: list[Trees] = []
+        self._slot = self._changes = 0
+        router = self._router
+        sample = (self._gates[-1], router.aids[-1], router.terminals, (0,) * 5)
+        self._route_path = bound(live.route_path, router.paths, self._queues, *sample)
+        self._clock = clock if callable(clock) else time.monotonic if clock else None
+        self._started, self._ticks = self._clock() if self._clock else 0.0, 0
+        self._pass(0)
+
+    def route(
+        self,
+        flow: str | None = None,
+        packets: int = 1,
+        *,
+        source: str | None = None,
+        to: str | Sequence[str] = (),
+        service: str | None = None,
+        cast: str | None = None,
+        admit: bool | None = None,
+        book: bool = True,
+    ) -> Decision:
+        """One route for all the packets of a flow's job, or of an ad-hoc one from ``source``.
+
+        With ``admit``, some or all may be rejected. With ``book=False``, nothing changes.
+        Raises ``NoRouteError`` while failures leave no route.
+        """
+        target = self._target(flow, source, to, service, cast)
+        return self._decide(target, _count(packets), 0, self._flags(admit, book))
+
+    def dispatch(self, flow: str, packets: int, *, admit: bool | None = None) -> list[Decision]:
+        """As ``route``, for packets that may part ways. This is what the simulator does."""
+        target, flags = self._target(flow), self._flags(admit, True) | live.SPLIT
+        decisions = [self._decide(target, _count(packets), 0, flags)]
+        sent, total = decisions[0].packets, packets - decisions[0].rejected
+        while sent < total:
+            decisions.append(self._decide(target, total - sent, sent, flags & ~live.ADMIT))
+            sent += decisions[-1].packets
+        return decisions
+
+    def advance(self, slots: int = 1) -> None:
+        """End so many slots, so that the queues drain."""
+        with self._lock:
+            self._pass(whole(slots, "slots", most=limits.SLOTS))
+
+    def apply(self, event: Event | Mapping[str, Any]) -> None:
+        """Apply an event now. It may be given by the keys of a scenario's event, without ``at``."""
+        if not isinstance(event, Event):
+            event = parse_change(event, self.scenario.units)
+        with self._lock:
+            self._follow_clock()
+            self._change([event])
+
+    @property
+    def slot(self) -> int:
+        with self._lock:
+            self._follow_clock()
+            return self._slot
+
+    @property
+    def virtual_queues(self) -> Floats:
+        """Work per resource of ``scenario.resources``, with this slot's bookings."""
+        with self._lock:
+            self._follow_clock()
+            return self._queues.backlog + self._queues.booked
+
+    def state(self) -> dict[str, Any]:
+        """The slot, and each resource with its present capacity and its virtual queue."""
+        with self._lock:
+            queues, capacity, slot = (
+                self.virtual_queues.tolist(),
+                self._queues.capacity.tolist(),
+                self._slot,
+            )
+        resources = [
+            each.to_dict() | {"capacity": now, "virtual_queue": queue}
+            for each, now, queue in zip(self.scenario.resources, capacity, queues, strict=True)
+        ]
+        return {"policy": self.policy, "slot": slot, "resources": resources}
+
+    def _snapshot(self) -> dict[str, Any]:
+        with self._lock:
+            self._follow_clock()
+            return {"slot": self._slot} | {
+                key: getattr(self._queues, key).tolist() for key in _SAVED
+            }
+
+    def _restore(self, snapshot: Mapping[str, Any]) -> None:
+        with self._lock:
+            self._slot = self._queues.rule.slot = snapshot["slot"]
+            for key in _SAVED:
+                getattr(self._queues, key)[:] = snapshot[key]
+            self._change([])
+
+    def _flags(self, admit: bool | None, book: bool) -> int:
+        return live.ADMIT * bool(self._admit if admit is None else admit) | live.BOOK * bool(book)
+
+    def _target(
+        self,
+        name: str | None,
+        source: str | None = None,
+        to: str | Sequence[str] = (),
+        service: str | None = None,
+        cast: str | None = None,
+    ) -> Target:
+        ad_hoc = source is not None or to != () or service is not None or cast is not None
+        if (name is not None) == ad_hoc or (ad_hoc and source is None):
+            raise ChaincastError(
+                "name either a flow, or a source with its destinations and service."
+            )
+        if source is not None:
+            return self._ad_hoc_target(Flow("request", source, to, 1.0, service, cast))
+        target = self._targets.get(name) if isinstance(name, str) else None
+        if target is None:
+            index = self.scenario.flow_index(name)
+            flow, request = self.scenario.flows[index], self._network.requests[index]
+            target = self._targets[flow.name] = Target(
+                *(flow.name, flow, int(request.chain), int(request.source)),
+                *(self._network.terminals_of(index), bool(request.tree)),
+                *(self._router.aids[index], self._gates[index]),
+            )
+        return target
+
+    def _ad_hoc_target(self, flow: Flow) -> Target:
+        target = self._ad_hoc.get(flow)
+        if target is None:
+            self.scenario.check_names(flow)
+            if flow.service and self.policy.startswith("nearest"):
+                raise ChaincastError(
+                    f"{self.policy} pins hosts for the scenario's flows only. Name one."
+                )
+            requests, terminals = self._network.encode([flow])
+            chain, source, _, _, tree = requests[0].item()
+            if len(self._ad_hoc) > _REMEMBERED:
+                self._ad_hoc.clear()
+            aid, gate = self._router.aids[-1], self._gates[-1:].copy()[0]
+            target = self._ad_hoc[flow] = Target(
+                None, flow, chain, source, terminals, tree, aid, gate
+            )
+        return target
+
+    def _decide(self, target: Target, left: int, sent: int, flags: int) -> Decision:
+        aid, gate = target.aid, target.gate
+        if not flags & live.BOOK:
+            aid, gate = self._router.aids[-1], np.array([gate], self._gates.dtype)[0]
+        if target.tree:
+            return self._decide_tree(target, gate, left, sent, flags)
+        paths, request = self._router.paths, (target.chain, target.source, left, sent, flags)
+        with self._lock:
+            self._follow_clock()
+            length, admitted, count = self._route_path(
+                paths, self._queues, gate, aid, target.terminals, request
+            )
+            route = None if length == NONE else paths.route[:length]
+            return self._decision(target, route, count, left - admitted, flags)
+
+    def _decide_tree(
+        self, target: Target, gate: Record, left: int, sent: int, flags: int
+    ) -> Decision:
+        """The search runs outside the lock, on a copy of the prices, so it holds nobody up."""
+        graph, queues = self._network.graphs[target.chain], self._queues
+        with self._lock:
+            self._follow_clock()
+            trees = self._spare_trees.pop() if self._spare_trees else self._new_trees()
+            prices, changes = Prices(*(part.copy() for part in queues.prices)), self._changes
+        length = live.search_tree(graph, trees, prices, target.source, target.terminals)
+        with self._lock:
+            self._follow_clock()
+            if changes != self._changes:
+                length = live.search_tree(
+                    graph, trees, queues.prices, target.source, target.terminals
+                )
+            route = None if length == NONE else trees.space.route[:length].copy()
+            self._spare_trees.append(trees)
+            admitted, count = left, 0
+            if route is not None:
+                origin = self._router.paths.origins[0]
+                admitted, count = live.commit(
+                    queues, gate, origin, graph.arcs, route, left, sent, flags
+                )
+            return self._decision(target, route, count, left - admitted, flags)
+
+    def _new_trees(self) -> Trees:
+        model, network = self._router.trees, self._network
+        space = new_workspace(network.most_vertices, network.most_arcs, len(model.space.table))
+        return model._replace(space=space, cost=model.cost.copy())
+
+    def _decision(
+        self, target: Target, route: Ints | None, count: int, rejected: int, flags: int
+    ) -> Decision:
+        if route is None:
+            flow = target.flow
+            raise NoRouteError(
+                f"no route leads from {quote(flow.source)} to {listing(map(quote, flow.to)) or 'all'}"
+                + (f" through {quote(flow.service)}" if flow.service else "")
+                + " over the links and hosts that are in service."
+            )
+        key = (target.chain, route.tobytes())
+        steps = self._steps.get(key)
+        if steps is None:
+            if len(self._steps) > _REMEMBERED:
+                self._steps.clear()
+            steps = self._network.steps(
+                target.chain, self._network.graphs[target.chain].arcs[route]
+            )
+            if not target.tree:
+                self._steps[key] = steps
+        booked = count > 0 and flags & live.BOOK > 0
+        return Decision(target.name, steps if count else (), count, rejected, booked, self._slot)
+
+    def _follow_clock(self) -> None:
+        if self._clock:
+            ticks = int((self._clock() - self._started) / self.scenario.units.slot)
+            if ticks > self._ticks:
+                self._pass(ticks - self._ticks)
+                self._ticks = ticks
+
+    def _pass(self, slots: int) -> None:
+        end = self._slot + slots
+        while True:
+            stop = min(end, max(self._events[0].at, self._slot)) if self._events else end
+            virtual_queues.advance(self._queues, stop - self._slot)
+            self._slot, due = stop, []
+            while self._events and self._events[0].at <= stop:
+                due.append(self._events.popleft())
+            if not due:
+                return
+            self._change(due)
+
+    def _change(self, events: list[Event]) -> None:
+        for event in events:
+            self._state.apply(event)
+        self._changes += 1
+        virtual_queues.set_capacity(self._queues, np.array(self._state.capacities()))
+
+
+def _count(packets: int) -> int:
+    if type(packets) is int and 0 < packets <= limits.PACKETS_PER_SLOT:
+        return packets
+    return whole(packets, "packets", least=1, most=int(limits.PACKETS_PER_SLOT))

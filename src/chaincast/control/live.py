@@ -1,0 +1,59 @@
+"""The controller's kernels: the simulator's own routing and booking, for one request at a time."""
+
+from __future__ import annotations
+
+from chaincast.arrays import NONE, Ints, Record, Records
+from chaincast.control.admission import admitted
+from chaincast.control.router import Paths, Trees, choose_path, choose_tree, take_piece
+from chaincast.control.virtual_queues import VirtualQueues, book
+from chaincast.jit import entry
+from chaincast.routing.graph import Graph
+from chaincast.routing.layers import graph_of
+from chaincast.routing.path import Prices
+
+ADMIT, SPLIT, BOOK = 1, 2, 4
+
+
+@entry
+def commit(
+    queues: VirtualQueues,
+    gate: Record,
+    origin: Record,
+    arcs: Records,
+    route: Ints,
+    left: int,
+    sent: int,
+    flags: int,
+) -> tuple[int, int]:
+    """Returns how many of ``left`` packets are admitted, and how many of those take the route."""
+    if flags & ADMIT:
+        left = admitted(gate, queues, arcs, route, left)
+    count = take_piece(queues, origin, arcs, route, left, sent + left if flags & SPLIT else 0)
+    if flags & BOOK:
+        for index in route:
+            book(queues, arcs[index].resource, count * arcs[index].work)
+    return left, count
+
+
+@entry
+def route_path(
+    paths: Paths,
+    queues: VirtualQueues,
+    gate: Record,
+    aid: Record,
+    terminals: Ints,
+    request: tuple[int, int, int, int, int],
+) -> tuple[int, int, int]:
+    """Search and ``commit`` in one call. Returns the path's length first."""
+    chain, source, left, sent, flags = request
+    length = choose_path(paths, queues, chain, source, terminals, aid)
+    if length == NONE:
+        return NONE, 0, 0
+    arcs, origin = graph_of(paths.layers, chain).arcs, paths.origins[aid.origin]
+    left, count = commit(queues, gate, origin, arcs, paths.route[:length], left, sent, flags)
+    return length, left, count
+
+
+@entry
+def search_tree(graph: Graph, trees: Trees, prices: Prices, source: int, terminals: Ints) -> int:
+    return choose_tree(graph, trees, prices, source, terminals)
