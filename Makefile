@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint wheel bench clean
 
 demo: .venv/.run
 	$(BIN)/chaincast example video --out out/video.yaml --force
@@ -16,8 +16,11 @@ lint: .venv/.dev
 	$(BIN)/mypy --strict src
 	$(BIN)/lint-imports
 
+wheel: .venv/.dev
+	bash tests/try_wheel.sh $(BIN)/python
+
 bench: .venv/.dev
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "chaincast needs Python 3.11 or later: try make PYTHON=python3.12")'

@@ -1,1 +1,7 @@
-"""Speed and scale, measured. ``python -m benchmarks [NAME ...]`` runs some or all."""
+"""Speed and scale, measured. ``python -m benchmarks [all | NAME ...]``; by default, the peers."""
+
+import sys
+from pathlib import Path
+
+# The tests' scenarios and naive models serve here too.
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

@@ -1,12 +1,17 @@
-import time
-from pathlib import Path
+import importlib
+import os
+import sys
 
-import chaincast
+# Idle BLAS threads spin, and their time would count as ours or a peer's.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-scenario = chaincast.load(Path(__file__).parents[1] / "tests/cases/paper-two-unicast.yaml")
-chaincast.simulate(scenario, "ucnc", slots=100, load=0.8)
-start = time.process_time()
-run = chaincast.simulate(scenario, "ucnc", slots=3_000_000, load=0.8)
-print(
-    f"{run.packet_hops / (time.process_time() - start) / 1e6:.1f} million packet-hops per CPU second"
-)
+PEERS = ["simulators", "planners", "trees", "cores", "control"]
+OTHERS = ["scale", "growth", "startup", "policies"]
+
+names = sys.argv[1:] or PEERS
+for name in PEERS + OTHERS if names == ["all"] else names:
+    if name not in PEERS + OTHERS:
+        sys.exit(f"Choose from: all, {', '.join(PEERS + OTHERS)}")
+    module = importlib.import_module(f"benchmarks.{name}")
+    print(f"\n{module.__doc__.splitlines()[0]}", flush=True)
+    module.main()

@@ -143,10 +143,12 @@ def test_deadlines():
 
 def matrix(time, demands):
     rows = "".join(
-        f"<demand id='d'><source>{a}</source><target>{b}</target><demandValue>{rate}</demandValue></demand>"
+        f"<demand id='d'><source>{a}</source><target>{b}</target>"
+        f"<demandValue>{rate}</demandValue></demand>"
         for (a, b), rate in demands.items()
     )
-    return f"<network><meta><time>{time}</time><unit>MBITPERSEC</unit></meta><demands>{rows}</demands></network>"
+    meta = f"<meta><time>{time}</time><unit>MBITPERSEC</unit></meta>"
+    return f"<network>{meta}<demands>{rows}</demands></network>"
 
 
 def test_a_day_of_matrices(tmp_path):

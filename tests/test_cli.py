@@ -52,7 +52,8 @@ def test_every_example_has_an_exact_plan(name):
 
 
 def test_inspect_loads_no_compiler():
-    code = f"import sys, chaincast; str(chaincast.load({str(SHRINK)!r})); sys.exit('numba' in sys.modules)"
+    code = f"import sys, chaincast; str(chaincast.load({str(SHRINK)!r}))"
+    code += "; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

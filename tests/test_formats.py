@@ -263,7 +263,8 @@ def test_options_settle_what_a_file_leaves_open(tmp_path):
 
 
 def test_a_matrix_with_a_title_a_margin_and_totals(tmp_path):
-    text = ",Busy hour in Gbps\n\n,,BERGEN,Oslo,Total,Remarks\n,Oslo,2,-,2,checked\n,Bergen,x,0.5,0.5\n,Total,2,0.5,2.5\n"
+    text = ",Busy hour in Gbps\n\n,,BERGEN,Oslo,Total,Remarks\n"
+    text += ",Oslo,2,-,2,checked\n,Bergen,x,0.5,0.5\n,Total,2,0.5,2.5\n"
     assert demands(written(tmp_path, text)) == {"Oslo->Bergen": 2000, "Bergen->Oslo": 500}
 
 

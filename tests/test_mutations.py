@@ -20,9 +20,8 @@ FILES = [
     CASES / "all-features-1.yaml",
     examples.FOLDER / "video.yaml",
 ]
-SCRAPS = b"""[ ] ( ) { } < > " ' , ; : - # & * ! ? 0 -1 1e999 1e-320 nan null true [] {} a \xff \x00 \n \t Gbps ms 99999999999999999999999 \xc2\xb2""".split(
-    b" "
-)
+SCRAPS = [bytes([byte]) for byte in b"""[](){}<>"',;:-#&*!?0a\xff\x00\n\t"""]
+SCRAPS += [*b"-1 1e999 1e-320 nan null true [] {} Gbps ms \xc2\xb2".split(), b"9" * 23]
 EDITS = st.lists(
     st.tuples(
         st.integers(0, 10**6),

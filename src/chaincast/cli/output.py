@@ -32,7 +32,7 @@ def say(message: str) -> None:
 
 @contextmanager
 def working(label: str) -> Iterator[Progress]:
-    """A progress bar that appears once the work has lasted a moment, and a Ctrl-C that is prompt."""
+    """A progress bar that appears once the work has lasted a moment, and a prompt Ctrl-C."""
     bar = _Bar(label)
 
     def interrupt(*_: object) -> None:

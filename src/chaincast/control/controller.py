@@ -51,7 +51,8 @@ class Controller:
 
     Time moves by ``advance``, or with ``clock=True`` by the monotonic clock, at one slot per
     ``units.slot``; ``clock`` may also be a function that returns seconds. The scenario's events
-    apply as their slots come, unless ``scheduled_events`` is false. ``admit`` is as in ``simulate``.
+    apply as their slots come, unless ``scheduled_events`` is false.
+    ``admit`` is as in ``simulate``.
     """
 
     def __init__(
@@ -271,8 +272,9 @@ class Controller:
     ) -> Decision:
         if route is None:
             flow = target.flow
+            ends = listing(map(quote, flow.to)) or "all"
             raise NoRouteError(
-                f"no route leads from {quote(flow.source)} to {listing(map(quote, flow.to)) or 'all'}"
+                f"no route leads from {quote(flow.source)} to {ends}"
                 + (f" through {quote(flow.service)}" if flow.service else "")
                 + " over the links and hosts that are in service."
             )

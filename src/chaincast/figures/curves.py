@@ -28,7 +28,7 @@ def delay_against_load(
     delays = [point.mean_delay for point in comparison.points if point.mean_delay]
     unit, multiplier = comparison.scenario.units.time_unit(min(delays, default=1.0))
     entries: list[tuple[Artist, str]] = []
-    count = len(comparison.capacities)
+    limits = [round(limit or 0, 3) for limit in comparison.capacities.values()]
     for index, (policy, limit) in enumerate(comparison.capacities.items()):
         colour, marker = COLOURS[index % len(COLOURS)], MARKERS[index % len(MARKERS)]
         points = [point for point in comparison.points if point.policy == policy]
@@ -45,7 +45,8 @@ def delay_against_load(
         ax.plot(unstable, height, "x", color=colour, ms=5, transform=ax.get_xaxis_transform())
         if limit is not None:
             # Staggered dashes keep policies of equal capacity all visible.
-            dashes = (4 * index, (4, 4 * max(count - 1, 1)))
+            before, alike = limits[:index].count(limits[index]), limits.count(limits[index])
+            dashes = (6 * before, (4, 6 * alike - 4))
             ax.axvline(limit * stretch, color=colour, linestyle=dashes, linewidth=1.2)
     entries.append((Line2D([], [], color=GREY, linestyle="--", linewidth=1.2), "capacity"))
     for verdict, marker, label in ((False, "x", "unstable"), (None, "o", "not settled")):

@@ -1,4 +1,4 @@
-"""Where to draw each node: by its coordinates where it has some, and by its neighbours otherwise."""
+"""Where to draw each node: by its coordinates where it has some, and else by its neighbours."""
 
 from __future__ import annotations
 

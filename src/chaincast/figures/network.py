@@ -163,6 +163,6 @@ def _label(ax: Axes, plan: Plan, points: Floats) -> None:
                 "fontsize": 7.5,
                 "zorder": 8,
             }
-            ax.annotate(name, (x, y), (0, 9), parse_math=False, bbox=box, **style)
+            ax.annotate(name, (x, y), (0, 8), parse_math=False, bbox=box, **style)
         if len(placed) == _MOST_LABELS:
             break

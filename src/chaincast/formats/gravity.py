@@ -45,7 +45,8 @@ def gravity_demands(
         else:
             chosen.append((source, target))
     notes.append(
-        f"The demands of {plural(len(chosen), 'pair')} are made up, by a gravity model with seed {seed}."
+        f"The demands of {plural(len(chosen), 'pair')} are made up, "
+        f"by a gravity model with seed {seed}."
         + (" Pairs that have no route were left out." if skipped else "")
     )
     return [Demand(names[s], names[t], Quantity(mass[s] * mass[t])) for s, t in sorted(chosen)]

@@ -16,7 +16,7 @@ from chaincast.formats.topology import Demand, Topology
 
 
 def read_node_link(data: Any) -> Topology:
-    """The layout of NetworkX's ``node_link_data``. ``graph.demands`` maps source to target to rate."""
+    """As NetworkX's ``node_link_data``. ``graph.demands`` maps source to target to rate."""
     nodes = _entries(data, "nodes")
     edges = _entries(data, "edges" if "edges" in data else "links")
     directed = str(data.get("directed")).lower() in ("true", "1")

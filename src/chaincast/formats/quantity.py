@@ -33,7 +33,7 @@ _OTHERS = {
 
 class Unit(NamedTuple):
     kind: str
-    """Such as ``bps``, ``B/s``, ``pps``, ``bits``, ``s`` or ``cores/bps``; empty for a bare number."""
+    """Such as ``bps``, ``B/s``, ``pps``, ``bits``, ``s`` or ``cores/bps``; empty if bare."""
     size: float
     """In bits, packets, seconds and cores."""
     text: str

@@ -97,7 +97,7 @@ def _check_version(data: Any) -> None:
         version = VERSION if stated is None else whole(parse_plain(stated), least=1)
         if version > VERSION:
             raise ChaincastError(
-                f"this chaincast reads scenarios up to version {VERSION}, not {version}. Upgrade it."
+                f"this chaincast reads up to version {VERSION}, not {version}. Upgrade it."
             )
 
 
@@ -160,7 +160,8 @@ def _idle_hosts(scenario: Scenario) -> list[str]:
             idle = [n for n in (*(function.at or ()), *function.compute_at) if n not in hosts]
             if idle:
                 notes.append(
-                    f"Function {quote(function.name)} does not run at {listing(dict.fromkeys(idle))}: "
+                    f"Function {quote(function.name)} does not run at "
+                    f"{listing(dict.fromkeys(idle))}: "
                     "a host needs compute, and a place in the 'at' list if there is one."
                 )
     return notes

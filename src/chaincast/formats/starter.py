@@ -22,7 +22,7 @@ _MOST_PAIRS = 300
 
 
 def starter_scenario(network: str, folder: Path | None) -> str:
-    """``network`` is a file or a topohub key. ``folder`` is where the scenario will be, if known."""
+    """``network`` is a file or a topohub key. ``folder`` is where the scenario goes, if known."""
     path = Path(network)
     if not path.exists() and re.fullmatch(
         r"(sndlib|topozoo|backbone|gabriel|caida)/[\w/-]+", network
@@ -79,7 +79,8 @@ class _Starter:
         defaults = []
         if lacking:
             defaults.append(
-                f"    capacity: {self.rate(self.typical)}  {MADE_UP}, for the {lacking} of {len(links)} links that state none"
+                f"    capacity: {self.rate(self.typical)}  {MADE_UP}, "
+                f"for the {lacking} of {len(links)} links that state none"
             )
         placed = {node.name for node in nodes if node.position}
         measurable = any(link.source in placed and link.target in placed for link in links)
@@ -92,6 +93,7 @@ class _Starter:
         sites = [] if self.stated_compute else self.sites()
         compute = 1.5 * 2.5 * total / max(1, min(len(sites), self.wanted_sites))
         amount = f"{compute / self.per_gbps:.2g}" if self.cores else f"{compute:.2g}"
+        amount = f"{float(amount):g}{' cores' * self.cores}"
         return [
             "# A scenario around your network. Replace each figure marked MADE UP with your own.",
             "version: 1",
@@ -100,10 +102,7 @@ class _Starter:
             f"  {origin}",
             *(["  link_defaults:", *defaults] if defaults else []),
             *(["  nodes:  # compute sites, here at the best connected nodes"] if sites else []),
-            *(
-                f"    {_text(site)}: {{compute: {float(amount):g}{' cores' * self.cores}}}  {MADE_UP}"
-                for site in sites
-            ),
+            *(f"    {_text(site)}: {{compute: {amount}}}  {MADE_UP}" for site in sites),
             "services:",
             "  video:  # every packet passes these functions in order; scale is output over input",
             f"    - {{name: firewall, compute: {self.need(0.5)}, scale: 1}}  {MADE_UP}",
@@ -111,7 +110,8 @@ class _Starter:
             "demands:",
             self.demands(sites or [node.name for node in nodes if node.compute], total),
             "# Single flows of any cast go under 'flows', as in:",
-            f"#   - {{from: {_text(links[0].source)}, to: [{_text(links[0].target)}], service: video, rate: {self.rate(self.narrowest / 10)}}}",
+            f"#   - {{from: {_text(links[0].source)}, to: [{_text(links[0].target)}], "
+            f"service: video, rate: {self.rate(self.narrowest / 10)}}}",
         ]
 
     @property
@@ -138,4 +138,5 @@ class _Starter:
             return "  - {from: network, service: video}  # the demands that came with the network"
         many = len(self.network.nodes) ** 2 > _MOST_PAIRS
         pairs = f"pairs: {_MOST_PAIRS}, " if many else ""
-        return f"  - {{from: gravity, total: {self.rate(total)}, {pairs}seed: 1, service: video}}  {MADE_UP}"
+        entry = f"from: gravity, total: {self.rate(total)}, {pairs}seed: 1, service: video"
+        return f"  - {{{entry}}}  {MADE_UP}"

@@ -101,7 +101,7 @@ class Columns:
             if len(cells) > len(self.header) and table.separator:
                 raise ChaincastError(
                     f"the header has {len(self.header)} columns, but line {number} has "
-                    f"{len(cells)}. Put quotes around any value that holds {quote(table.separator)}."
+                    f"{len(cells)}. Quote any value that holds {quote(table.separator)}."
                 )
 
     def alias(self, meaning: str, other: str) -> None:

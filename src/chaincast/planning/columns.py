@@ -12,7 +12,7 @@ from chaincast.jit import entry
 
 
 class Columns(NamedTuple):
-    """Route i belongs to ``flow[i]`` and uses ``arcs[first[i]:first[i + 1]]`` of the joined graph."""
+    """Route i is of ``flow[i]``, and uses ``arcs[first[i]:first[i + 1]]`` of the joined graph."""
 
     flow: Ints
     share: Floats

@@ -1,4 +1,4 @@
-"""The cheapest route of every flow at given prices. Flows of one source and chain share a search."""
+"""Every flow's cheapest route at given prices. Flows of one source and chain share a search."""
 
 from __future__ import annotations
 

@@ -240,7 +240,7 @@ class _Bracket:
         return pool.loads(columns, self.arcs, self.rates, len(self.capacity)) * self.per_work
 
     def _blend(self, price: Floats, part: float, other: Floats | None = None) -> Floats:
-        """``price`` plus ``other`` (by default the smooth prices), scaled to ``part`` of its worth."""
+        """``price`` plus ``other`` (by default the smooth prices) at ``part`` of its worth."""
         other = self.smooth if other is None else other
         worth = price @ self.capacity
         blend: Floats = price + other * (part * worth / (other @ self.capacity) if worth else 1.0)

@@ -35,7 +35,8 @@ class SteinerTree(Result):
 
     def _blocks(self) -> Iterator[Block]:
         proof = "the minimum" if self.exact else f"none costs under {figure(self.lower_bound, 6)}"
-        yield f"A tree of {plural(len(self.edges), 'edge')} and cost {figure(self.cost, 6)} ({proof})."
+        size = plural(len(self.edges), "edge")
+        yield f"A tree of {size} and cost {figure(self.cost, 6)} ({proof})."
 
 
 def steiner_tree(

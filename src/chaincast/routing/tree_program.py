@@ -56,7 +56,7 @@ def solve_program(
 
 
 def _add_columns(model: highspy.Highs, costs: Floats, rows: Ints, pattern: Floats) -> None:
-    """Add variables within [0, 1], each with the coefficients ``pattern`` in its row of ``rows``."""
+    """Add variables within [0, 1], each with the coefficients ``pattern`` at its ``rows``."""
     count = len(costs)
     starts = np.arange(count) * len(pattern)
     values = np.tile(pattern, count)

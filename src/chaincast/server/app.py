@@ -1,4 +1,4 @@
-"""The HTTP routes. Bodies are read and parsed here, so that their size is limited as they arrive."""
+"""The HTTP routes. Bodies are read here, so that their size is limited as they arrive."""
 
 from __future__ import annotations
 

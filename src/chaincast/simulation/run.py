@@ -15,7 +15,7 @@ from chaincast.simulation.timeline import Timeline
 
 @dataclass(frozen=True, slots=True)
 class Delay:
-    """In slots, over the delivered packets that arrived after the warm-up. None if there are none."""
+    """In slots, over the delivered packets that arrived after the warm-up. Else None."""
 
     mean: float | None = None
     p50: float | None = None

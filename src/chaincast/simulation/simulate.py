@@ -48,7 +48,8 @@ def simulate(
     tenth of the run. ``trees`` may force ``exact`` or ``approx`` multicast trees. The run stops
     early, with what it has, if the packets in flight need more than ``memory_limit`` megabytes.
     ``admit`` turns on admission control; a number in place of True multiplies the queueing that it
-    allows. ``policy`` may be your own (see ``Policy``). ``eta`` overrides the distance bias of ``edcnc``.
+    allows. ``policy`` may be your own (see ``Policy``).
+    ``eta`` overrides the distance bias of ``edcnc``.
     """
     require_scenario(scenario)
     slots = default_slots(scenario) if slots is None else slots

@@ -137,7 +137,7 @@ class Simulation:
             self.stopped_early = True
 
     def observe(self) -> Observation:
-        """The queues at the start of the next slot. Backpressure has none per resource: all zero."""
+        """The queues at the start of the next slot. All zero under backpressure."""
         engine = self._engine
         arrived, delivered, rejected = engine.transit.tally.totals.item()[:3]
         virtual = (

@@ -36,7 +36,7 @@ class Timeline:
 
 
 class Recorder:
-    """Keeps the running totals at the end of each window. Windows double when there are too many."""
+    """Keeps the totals at the end of each window. Windows double when there are too many."""
 
     def __init__(self, slots: int) -> None:
         self._width = max(1, math.ceil(slots / WINDOWS))

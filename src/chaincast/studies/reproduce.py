@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -58,9 +58,7 @@ SETUPS = {
     "multicast": Setup(
         "One multicast flow", "paper-multicast", "ucnc/split", {"ucnc": 1, "ucnc/split": 1 / 2}
     ),
-    "mixed-cast": Setup(
-        "18 mixed-cast flows", "mixed-18-flows", "ucnc/split", {}, ("dcnc", "ucnc/fifo")
-    ),
+    "mixed-cast": Setup("18 picked flows", "mixed-18-flows", "ucnc/split", {}, ("dcnc",)),
 }
 
 
@@ -129,9 +127,9 @@ def reproduce(
     claims += [_order_claim(runs[name], setup) for name, setup in SETUPS.items()]
     factors = _recipe_factors(draws, seed, part_of(progress, 0.85, 0.15))
     claims += _recipe_claims(factors, folder)
-    claims += [_backpressure_claim(runs["mixed-cast"]), _fifo_claim(runs["mixed-cast"], folder)]
+    claims += [_backpressure_claim(runs["mixed-cast"]), _fifo_claim(runs, folder)]
     notes = [
-        f"Rates are exact, from the planner. One agrees if it equals the paper's, and simulation is "
+        "Rates are exact, from the planner. One agrees if it is the paper's, and simulation is "
         f"also stable at {_INSIDE:.0%} of it and unstable at {_OUTSIDE:.0%}. Delays are in slots.",
         f"The paper's 18-flow instance is unpublished. Its delays here are from {_PICKED}'s rates.",
     ]
@@ -149,7 +147,7 @@ def _run(
     limit = capacity(scenario, policy, bool(split)).factor / capacity(scenario).factor
     edges = {_load(edge, part) for edge in (1.0, limit) for part in (_INSIDE, _OUTSIDE)}
     loads = edges | {load for load in _GRID if abs(load - limit) > 0.02}
-    policies = ["ucnc", setup.baseline, *setup.others]
+    policies = ["ucnc", setup.baseline, *setup.others, "ucnc/fifo"]
     return compare(scenario, policies, loads, replications, slots, seed, progress=progress)
 
 
@@ -158,6 +156,8 @@ def _load(limit: float | None, part: float) -> float:
 
 
 def _draw(comparison: Comparison, setup: Setup, folder: Path, name: str) -> None:
+    shown = {key: limit for key, limit in comparison.capacities.items() if key != "ucnc/fifo"}
+    comparison = replace(comparison, capacities=shown)
     ax = new_axes()
     drawing = delay_against_load(comparison, ax, rates=True)
     ax.set_xlabel("arrival rate of each flow (packets/slot)")
@@ -197,7 +197,8 @@ def _order_claim(comparison: Comparison, setup: Setup) -> Claim:
         for load in (loads if setup.baseline == "dcnc" else [top])
     ]
     holds = all(ours is not None and (theirs is None or ours < theirs) for ours, theirs in pairs)
-    ours = f"{figure(pairs[-1][0], 3)} against {figure(pairs[-1][1], 3)} at rate {figure(top * comparison.factor, 2)}"
+    ours = " against ".join(figure(delay, 3) for delay in pairs[-1])
+    ours += f" at rate {figure(top * comparison.factor, 2)}"
     return Claim(f"{setup.title}: delay, ucnc against {setup.baseline}", "lower", ours, holds, True)
 
 
@@ -239,33 +240,33 @@ def _backpressure_claim(comparison: Comparison) -> Claim:
     ]
     delays = [point.mean_delay for point in points if point.mean_delay]
     over = sum(delay > 1000 for delay in delays)
-    ours = f"{figure(min(delays, default=None), 3)} to {figure(max(delays, default=None), 3)}; over 1,000 at {over} of {len(delays)} rates"
-    claim = "18 mixed-cast flows: dcnc's delay, rates 0.01 to 0.09"
+    ours = f"{figure(min(delays, default=None), 3)} to {figure(max(delays, default=None), 3)}"
+    ours += f"; over 1,000 at {over} of {len(delays)} rates"
+    claim = "18 picked flows: dcnc's delay, rates 0.01 to 0.09"
     return Claim(claim, "over 1,000", ours, over == len(delays) > 0, False)
 
 
-def _fifo_claim(comparison: Comparison, folder: Path) -> Claim:
-    ento, fifo = (
-        [p for p in comparison.points if p.policy == name] for name in ("ucnc", "ucnc/fifo")
-    )
-    ratios = {
-        a.load: b.mean_delay / a.mean_delay
-        for a, b in zip(ento, fifo, strict=True)
-        if a.mean_delay and b.mean_delay
-    }
-    ax = new_axes()
-    ax.plot(list(ratios), list(ratios.values()), color=COLOURS[0], marker=MARKERS[0])
+def _fifo_claim(runs: dict[str, Comparison], folder: Path) -> Claim:
+    ax, entries, everywhere = new_axes(), [], []
+    for index, (name, comparison) in enumerate(runs.items()):
+        ratios = {}
+        for ento in (point for point in comparison.points if point.policy == "ucnc"):
+            fifo = comparison.point("ucnc/fifo", ento.load)
+            if ento.mean_delay and fifo.mean_delay:
+                ratios[ento.load] = fifo.mean_delay / ento.mean_delay
+        (line,) = ax.plot(
+            list(ratios), list(ratios.values()), c=COLOURS[index], marker=MARKERS[index]
+        )
+        entries.append((line, SETUPS[name].title))
+        everywhere += ratios.values()
     ax.axhline(1, color="black", linewidth=0.8)
-    drawing = finish(ax, "load (share of capacity)", "mean delay, FIFO / ENTO")
-    drawing.suptitle(f"18 mixed-cast flows ({_PICKED})", fontsize="medium")
-    save(drawing, folder, "fifo")
-    low, high = min(ratios.values(), default=np.nan), max(ratios.values(), default=np.nan)
-    claim = "18 mixed-cast flows: FIFO's delay over ENTO's"
-    holds = bool(low >= 1 - _CLOSE and high <= 1 + _CLOSE)
+    legend(ax, entries)
+    save(finish(ax, "load (share of capacity)", "mean delay, FIFO / ENTO"), folder, "fifo")
+    low, high = min(everywhere, default=np.nan), max(everywhere, default=np.nan)
     return Claim(
-        claim,
+        "All five experiments: FIFO's delay over ENTO's",
         f"close (taken as within {_CLOSE:.0%})",
         f"{figure(low, 2)} to {figure(high, 3)}",
-        holds,
+        bool(low >= 1 - _CLOSE and high <= 1 + _CLOSE),
         False,
     )

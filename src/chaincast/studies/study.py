@@ -123,7 +123,8 @@ class Study(Result):
         effect = f"leaves a factor of {figure(worst.factor)}"
         if worst.cut_off:
             effect = f"cuts off {plural(len(worst.cut_off), 'flow')}"
-        count = f"The traffic still fits after {len(failures) - harmful} of {len(failures)} single failures. "
+        survived = f"{len(failures) - harmful} of {len(failures)}"
+        count = f"The traffic still fits after {survived} single failures. "
         return f"{count if self.fits else ''}The worst loss is the {worst.name}, which {effect}."
 
     def _changes(self) -> str:

@@ -35,7 +35,7 @@ function drawNetwork(layers, at, size, dimmed) {
     if (link.limiting && !dimmed) {
       layers.halos.append(svg("line", { ...line, stroke: colours.bottleneck, "stroke-width": 5 + 6 * size }));
     }
-    const style = { stroke: shade(dimmed ? 0 : link.used), "stroke-width": 3.2 * size };
+    const style = { stroke: shade(dimmed ? 0 : link.used), "stroke-width": Math.max(1.5, 3.2 * size) };
     layers.links.append(svg("line", { ...line, ...style }, svg("title", {}, link.tip)));
   }
   nodes.forEach((node, index) => {
@@ -67,7 +67,7 @@ function combine(routes) {
 }
 
 // Returns the labels that the routes want, the most important first.
-function drawRoutes(layers, at, flow) {
+function drawRoutes(layers, at, flow, roomy) {
   const { steps, copies } = combine(view.route === null ? flow.routes : [flow.routes[view.route]]);
   const roles = new Map([[flow.source, ["source"]]]);
   const addRole = (node, role) => roles.set(node, [...(roles.get(node) ?? []), role]);
@@ -89,7 +89,7 @@ function drawRoutes(layers, at, flow) {
     if (Math.hypot(dx, dy) < 28) continue;
     const transform = `translate(${middle}) rotate(${(Math.atan2(dy, dx) * 180) / Math.PI})`;
     layers.routes.append(svg("path", { d: "M-6-6L6 0L-6 6z", fill: stageColour(stage), transform }));
-    if (share < 0.995 && Math.hypot(dx, dy) > 70) {
+    if (roomy && share < 0.995 && Math.hypot(dx, dy) > 110) {
       shares.push({ at: middle, text: percent(share), colour: stageColour(stage) });
     }
   }
@@ -104,7 +104,7 @@ function drawRoutes(layers, at, flow) {
   }
   const named = [...roles].map(([node, list]) => ({
     node, at: at[node], bold: true, gap: 16,
-    text: nodes[node].name + (list.length ? ` (${list.join(", ")})` : ""),
+    text: nodes[node].name + (roomy && list.length ? ` (${list.join(", ")})` : ""),
   }));
   const passed = new Set(steps.map(({ step }) => step[2]).filter((node) => !roles.has(node)));
   return [...named, ...shares, ...[...passed].map((node) => ({ at: at[node], text: nodes[node].name }))];
@@ -144,8 +144,8 @@ function drawMap() {
   const flow = chosenFlow();
   drawNetwork(layers, at, size, flow !== null);
   const labels = flow
-    ? drawRoutes(layers, at, flow)
-    : labelOrder.map((node) => ({ at: at[node], text: nodes[node].name, gap: 7 + 4 * size }));
+    ? drawRoutes(layers, at, flow, width * view.zoom > 600 && size > 0.5)
+    : labelOrder.map((node) => ({ at: at[node], text: nodes[node].name, gap: 8 + (nodes[node].tip ? 6 : 2) * size }));
   const obstacles = at.filter((_, index) => nodes.length <= 100 || nodes[index].tip);
   drawLabels(layers.labels, labels, flow ? [] : obstacles.slice(0, 100), width, height);
   canvas.setAttribute("viewBox", `0 0 ${width} ${height}`);
@@ -180,7 +180,22 @@ function showChoice() {
   });
   document.getElementById("routes").replaceChildren(...items);
   view.route = null;
+  if (nodes.length > 100) frame(flow);
   drawMap();
+}
+
+// On a large network, moves in on a flow's routes.
+function frame(flow) {
+  Object.assign(view, { zoom: 1, x: extent[0] / 2, y: extent[1] / 2 });
+  if (!flow) return;
+  const touched = [flow.source, ...flow.routes.flatMap((route) => route.steps.map((step) => step[2]))];
+  const zooms = ["x", "y"].map((axis, index) => {
+    const values = [...new Set(touched)].map((node) => nodes[node][axis]);
+    const [low, high] = [Math.min(...values), Math.max(...values)];
+    view[axis] = (low + high) / 2;
+    return (0.9 * extent[index]) / (high - low);
+  });
+  view.zoom = Math.max(1, Math.min(8, ...zooms));
 }
 
 function zoom(factor) {

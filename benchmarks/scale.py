@@ -1,0 +1,98 @@
+"""Large scenarios: wall time on all cores, and peak memory."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from helpers import case, resized
+
+import chaincast
+from benchmarks.measure import isolated, line, timed
+from chaincast.planning.restricted import fewest_hop_routes
+from chaincast.routing.layers import LayeredNetwork
+
+
+def backbone(key, flows, groups=0, fitted=False):
+    """Random pairs through a two-function chain, with compute at a twentieth of the nodes.
+
+    ``groups`` of the flows are multicast to 20 nodes. Links are all equal or, if ``fitted``, sized
+    to about what fewest-hop routing puts on them, so that most are near their limit at once.
+    """
+    data = {"network": {"topohub": key, "link_defaults": {"capacity": 833}}}
+    network, random = chaincast.Scenario.from_dict(data).network, np.random.default_rng(1)
+    names = [node.name for node in network.nodes]
+    sites = set(random.choice(names, max(2, len(names) // 20), replace=False))
+    nodes = [replace(node, compute=5000.0 * (node.name in sites)) for node in network.nodes]
+    chain = [chaincast.Function("firewall", 0.1), chaincast.Function("transcode", 1, 0.8)]
+    ends = [random.choice(len(names), 21 if i < groups else 2, replace=False) for i in range(flows)]
+    traffic = [
+        chaincast.Flow(
+            f"f{i}", names[source], [names[n] for n in to], random.exponential(), "video"
+        )
+        for i, (source, *to) in enumerate(ends)
+    ]
+    scenario = chaincast.Scenario(replace(network, nodes=nodes), {"video": chain}, traffic)
+    return fit(scenario, random) if fitted else scenario
+
+
+def fit(scenario, random):
+    layered = LayeredNetwork(scenario)
+    routes, rates = fewest_hop_routes(layered), scenario.rates_at(0)
+    arcs = layered.layers.joined.arcs[routes.arcs]
+    load = np.bincount(
+        arcs["resource"],
+        arcs["work"] * np.repeat(rates, np.diff(routes.first)),
+        len(layered.capacity),
+    )
+    load = (load + 1) * random.uniform(0.7, 1.3, len(load))
+    pairs = list(zip(scenario.resources, load, strict=True))
+    links = [chaincast.Link(r.source, r.target, size, "oneway") for r, size in pairs if r.source]
+    compute = {r.node: size for r, size in pairs if r.node}
+    nodes = [replace(node, compute=compute.get(node.name, 0)) for node in scenario.network.nodes]
+    return replace(scenario, network=chaincast.Network(nodes, links))
+
+
+def warm_up():
+    chaincast.simulate(case("paper-multicast"), load=0.5, slots=10)
+
+
+def plan(key, flows, fitted):
+    scenario = backbone(key, flows, fitted=fitted)
+    warm_up()
+    seconds, result = timed(lambda: chaincast.capacity(scenario, gap=0.01), time.perf_counter)
+    tight = sum(each.utilization > 0.95 for each in result.resources)
+    return seconds, result.upper_bound / result.factor - 1, tight, len(result.resources)
+
+
+def slots_per_second(scenario, policy, slots):
+    """At 80% of capacity, after as many slots again for the network to fill."""
+    warm_up()
+    scale = 0.8 * chaincast.capacity(scenario, gap=0.1).factor
+    simulation = chaincast.Simulation(scenario, policy, scale=scale)
+    simulation.step(slots)
+    return slots / timed(lambda: simulation.step(slots))[0]
+
+
+def simulate(name, policy):
+    if name == "germany50":
+        return slots_per_second(resized(case(name), 8.33, 8.33, 8.33), policy, 1000)
+    return slots_per_second(backbone("gabriel/500/0", 1000, groups=100), policy, 50)
+
+
+def main():
+    for key, flows in (("gabriel/500/0", 10_000), ("backbone/world", 100_000)):
+        for fitted in (False, True):
+            (seconds, gap, tight, count), memory = isolated(plan, key, flows, fitted)
+            label = f"plan {flows:,} flows on {key}, {'fitted' if fitted else 'equal'} links"
+            line(
+                label,
+                f"{seconds:.1f} s, {memory:,.0f} MB, gap {gap:.2%}, "
+                f"{tight:,} of {count:,} over 95% full",
+            )
+    for name, label in (
+        ("germany50", "germany50 at 10 Gbps"),
+        ("large", "500 nodes, 100 groups of 20"),
+    ):
+        for policy in ("ucnc", "ucnc-plus"):
+            speed, memory = isolated(simulate, name, policy)
+            line(f"simulate {label}, {policy}", f"{speed:,.0f} slots/s, {memory:,.0f} MB")
