@@ -239,3 +239,70 @@ def test_a_region_equals_the_arc_flow_program(scenario):
     for point in (*corners, *(corners[1:] + corners[:-1]) / 2):
         flows = [replace(each, rate=rate) for each, rate in zip(pair, point, strict=True)]
         assert naive.arc_flow_factor(replace(scenario, flows=flows)) == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["Fri", "Sat", "Sun"],
+        ["23:55", "00:00", "00:05"],
+        ["Nov-23", "Dec-23", "Jan-24"],
+        ["0 s", "30 s", "1 min"],
+    ],
+)
+def test_partial_times_keep_their_order(tmp_path, times):
+    (tmp_path / "t.csv").write_text("time,from,to,rate\n" + "".join(f"{t},a,b,1\n" for t in times))
+    scenario = build(
+        ["a-b"], [], demands=[{"trace": str(tmp_path / "t.csv"), "slots_per_sample": 1}]
+    )
+    assert list(scenario.traces[0].labels) == times
+
+
+def test_failures_on_a_trace_weigh_every_sample():
+    scenario = case("all-features-1")
+    rates = np.random.default_rng(1).uniform(-0.5, 1, (6, 5)).clip(0)
+    scenario = replace(
+        scenario, traces=[chaincast.Trace([f.name for f in scenario.flows], rates, 1)]
+    )
+    for each in capacity(scenario, failures=True).failures:
+        assert each.factor == pytest.approx(
+            capacity(without(scenario, each.resource)).factor, rel=1e-6
+        )
+    star = build(["a-b", "a-c"], [flow("a", "b", name="b"), flow("a", "c", name="c")])
+    star = replace(star, traces=[chaincast.Trace(["b", "c"], [[0.9, 0], [0, 0.85]], 1)])
+    assert [each.cut_off for each in capacity(star, failures=True).failures] == [["b"], ["c"]]
+
+
+def test_a_site_that_does_no_work_can_still_fail():
+    scenario = build(
+        ["a-b"],
+        [flow("a", "b", service="s")],
+        {"a": {"compute": 1}},
+        services={"s": [{"compute": 0}]},
+    )
+    assert [each.cut_off for each in capacity(scenario, failures=True).failures] == [["a->b"]] * 2
+
+
+def test_nearest_host_placement_starts_with_a_host_that_exists():
+    events = [{"at": 9000, "node": "a", "compute": 2}]
+    scenario = build(
+        ["a-b"],
+        [flow("a", "b", service="s")],
+        {"b": {"compute": 1}},
+        services={"s": [{"compute": 2}]},
+        events=events,
+    )
+    assert capacity(scenario, "nearest-source").factor == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("cut", "repair"), [({"capacity": 0}, {"state": "up"}), ({"state": "down"}, {"capacity": 1})]
+)
+def test_either_repair_undoes_either_cut(cut, repair):
+    events = [{"at": 50, "link": ["a", "b"], **cut}, {"at": 60, "link": ["a", "b"], **repair}]
+    assert (
+        simulate(
+            build(["a-b"], [flow("a", "b", 0.5, arrivals="constant")], events=events), slots=200
+        ).in_flight
+        == 0
+    )

@@ -18,7 +18,7 @@ def has_examples(page):
     return any(kind in ("sh", "python") for kind, _, _ in BLOCK.findall(page.read_text("utf-8")))
 
 
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, tmp_path):
     """A named block is a file. Shell blocks run first, then Python blocks as one program."""
     program, printed, promised = "", "", []

@@ -109,6 +109,17 @@ def test_a_scenario_overrides_and_adds_links():
         assert [link[2] for link in links_of(scenario)] == expected
 
 
+def test_a_duplex_link_can_be_split_into_two_ways():
+    ways = [("Oslo", "Bergen", "5 Gbps"), ("Bergen", "Oslo", "1 Gbps")]
+    links = [{"from": a, "to": b, "capacity": size, "mode": "oneway"} for a, b, size in ways]
+    first, *_, last = around(SAMPLES / "links.csv", links=links).network.links
+    assert (first.capacity / last.capacity, last.source, last.latency) == (
+        pytest.approx(5),
+        "Bergen",
+        3,
+    )
+
+
 def test_a_directed_file_keeps_each_direction():
     scenario = chaincast.load(SAMPLES / "directed.json")
     assert [(each.name, each.capacity) for each in scenario.resources] == [
@@ -191,6 +202,8 @@ CLEAN = "from,to,capacity (Mbps)\nKöln,NO,1200.5\nNO,007,1000\n"
         CLEAN.replace("1200.5", "1\u00a0200.5").replace("1000", "1e3"),
         CLEAN.replace("1000", "1 Gbps"),
         CLEAN.replace("(Mbps)", "（Mbps）,Remarks") + ",,,checked\n",
+        CLEAN.replace("capacity (Mbps)", "Mbps"),
+        "from,to,capacity,unit\nKöln,NO,1200.5,Mbps\nNO,007,1,Gbps\n",
         CLEAN.replace("from,to,capacity (Mbps)", "SRC,Dest,Bandwidth_Mbps"),
         CLEAN.replace("from,to,capacity (Mbps)", "Node A,Node B,Speed in Mbit/s"),
         CLEAN.replace("from,to,capacity (Mbps)", "FROM,TO,CAPACITY (MBPS)"),

@@ -148,3 +148,14 @@ def test_alpha_is_reported_for_approximate_trees():
 def test_bad_options(options, message):
     with pytest.raises(ChaincastError, match=message):
         simulate(case("paper-shrink"), **options)
+
+
+@pytest.mark.parametrize(("rate", "stable"), [(0.9, True), (1.2, False)])
+def test_a_large_flow_does_not_hide_a_small_overload(rate, stable):
+    links = [{"from": "a", "to": "b", "capacity": 1000}, "a-c"]
+    scenario = build(links, [flow("a", "b", 800, arrivals="onoff"), flow("a", "c", rate)])
+    assert simulate(scenario).stable is stable
+
+
+def test_backpressure_that_is_still_filling_gets_no_verdict():
+    assert simulate(case("paper-two-unicast"), "dcnc", load=0.1, slots=2000).stable is None

@@ -153,9 +153,10 @@ class Twin:
                 hit = event.node in (
                     (each.node, each.source, each.target) if event.state else [each.node]
                 )
-            if hit and event.state:
-                (self.down.add if event.state == "down" else self.down.discard)((index, event.node))
-            elif hit:
+            if hit and (event.state or event.link):
+                fails = event.state == "down" or event.capacity == 0
+                (self.down.add if fails else self.down.discard)((index, event.node))
+            if hit and not event.state and event.capacity != 0:
                 self.installed[index] = naive.exactly(event.capacity or event.compute or 0)
         if not events:
             return

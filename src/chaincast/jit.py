@@ -27,6 +27,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from chaincast.jit_pipeline import Pipeline
 
 __all__ = ["bound", "entry", "inline", "kernel", "leading_zeros", "trailing_zeros"]
 
@@ -65,7 +66,7 @@ def bound(function: F, *sample: Any) -> F:
 
 def _compiled(function: F, **options: bool) -> F:
     """Compile on first use, and only once: a caller's narrow or literal integers count as int64."""
-    dispatcher = numba.njit(**options, **_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=Pipeline, **options, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template
 
     def widen(kind: Any) -> Any:
@@ -83,7 +84,7 @@ def _cache_folder(package: str) -> str | None:
     Numba's own check misses edits to callees in other files; a folder per source text cannot.
     """
     root = Path(__file__).parent
-    digest = hashlib.sha256(Path(__file__).read_bytes())
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(root.glob("jit*.py"))))
     for name in (package, *_CALLS_INTO.get(package, ())):
         for path in sorted((root / name).glob("*.py")):
             source = path.read_bytes()

@@ -139,6 +139,8 @@ def _link(edge: Edge, names: dict[Hashable, str], from_labels: list[str]) -> Sta
         stated = (raw, _BPS) if raw else (speed, parse_unit(f"{prefix}bit/s"))
         fields.setdefault("capacity", stated)
     capacity = figure_of(fields, "capacity")
+    if capacity and "unit" in fields:
+        capacity = capacity.with_default(parse_unit(fields["unit"][0]))
     for label in (attributes.get(key) for key in ("LinkLabel", "label")):
         # A plain 'label' may be the edge's name, and E1 or T3 is a likely one.
         named = label is attributes.get("label") and len(str(label)) <= 2

@@ -7,15 +7,14 @@ from collections import Counter
 from dataclasses import replace
 
 from chaincast.errors import ChaincastError, number, quote
-from chaincast.formats.quantity import Quantity
+from chaincast.formats.quantity import RATES, Quantity
 from chaincast.model.units import Units
 
-_RATES = ("bps", "B/s", "pps")
 # What a figure is for: the family whose members all have units or none, the units that fit it,
 # and an example.
 _ROLES = {
-    "capacity": ("traffic", _RATES, "10 Gbps"),
-    "rate": ("traffic", _RATES, "200 Mbps"),
+    "capacity": ("traffic", RATES, "10 Gbps"),
+    "rate": ("traffic", RATES, "200 Mbps"),
     "compute": ("compute", ("cores",), "64 cores"),
     "compute need": ("compute", ("cores/bps", "cores/pps"), "2 cores/Gbps"),
     "latency": ("latency", ("s", "slots"), "4 ms"),
@@ -75,7 +74,7 @@ class Converter:
 
     def units(self, stated: bool) -> Units:
         """The units for output: those that the input used."""
-        traffic = max(_RATES, key=lambda kind: self._kinds[kind])
+        traffic = max(RATES, key=lambda kind: self._kinds[kind])
         physical = self._kinds[traffic] > 0
         return replace(
             self.base,

@@ -6,10 +6,9 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 
 from chaincast.errors import ChaincastError, listing, plural, quote
-from chaincast.formats.headers import parse_header
 from chaincast.formats.link_table import TOTALS, ends_in, has_ends, is_remark, note_unused
 from chaincast.formats.numerals import NUMERAL
-from chaincast.formats.quantity import Unit, find_unit
+from chaincast.formats.quantity import RATES, Unit, find_unit
 from chaincast.formats.table import HEADER_ROWS, Cell, Columns, Table, figure_in, text_of
 from chaincast.formats.text import within
 from chaincast.formats.topology import Demand
@@ -50,15 +49,7 @@ def read_demand_tables(
 def require_rate(columns: Columns) -> None:
     """Find the rate column, which may be headed 'bandwidth' or by nothing but a unit."""
     columns.alias("rate", "capacity")
-    for column, text in enumerate(columns.header):
-        meaning, unit = parse_header(text)
-        if (
-            "rate" not in columns.index
-            and not meaning
-            and unit
-            and unit.kind in ("bps", "B/s", "pps")
-        ):
-            columns.index["rate"], columns.units["rate"] = column, unit
+    columns.by_unit("rate", RATES)
     if "rate" not in columns.index:
         raise ChaincastError(f"no column of {quote(columns.header)} is a rate. Head one 'rate'.")
 
@@ -67,7 +58,7 @@ def _read_list(columns: Columns, notes: list[str]) -> list[Demand]:
     require_rate(columns)
     if "time" in columns.index or "date" in columns.index:
         raise ChaincastError("the table has a time column. Name it with 'trace' instead of 'file'.")
-    note_unused(notes, columns.use("from", "to", "rate"))
+    note_unused(notes, columns.use("from", "to", "rate", "unit"))
     mark, demands = columns.mark("rate"), []
 
     def read(cells: list[Cell]) -> None:
@@ -155,6 +146,6 @@ def _unit_in(rows: list[list[Cell]]) -> Unit | None:
     for cell in (cell for cells in rows for cell in cells):
         for word in re.findall(r"[A-Za-z]+(?:/[A-Za-z]+)?", text_of(cell)):
             unit = find_unit(word)
-            if unit and unit.kind in ("bps", "B/s", "pps"):
+            if unit and unit.kind in RATES:
                 return unit
     return None

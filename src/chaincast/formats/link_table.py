@@ -7,7 +7,7 @@ from collections.abc import Collection
 from chaincast.errors import ChaincastError, listing, quote, unknown
 from chaincast.formats.attributed import position_of
 from chaincast.formats.headers import node_header
-from chaincast.formats.quantity import Quantity
+from chaincast.formats.quantity import RATES, Quantity
 from chaincast.formats.spec import parse_mode
 from chaincast.formats.speed_label import label_speed
 from chaincast.formats.table import Cell, Columns, Table, text_of
@@ -58,7 +58,9 @@ def _read_links(columns: Columns) -> Topology:
         if "rate" in header.lower():
             columns.alias("capacity", "rate")
             topology.notes.append(f"The column {quote(header)} was read as the links' capacity.")
-    note_unused(topology.notes, columns.use("from", "to", "capacity", "latency", "mode"))
+    columns.by_unit("capacity", RATES)
+    columns.by_unit("latency", ("s",))
+    note_unused(topology.notes, columns.use("from", "to", "capacity", "unit", "latency", "mode"))
     mark = columns.mark("capacity", "latency")
 
     def capacity(cells: list[Cell]) -> Quantity | None:

@@ -44,7 +44,7 @@ def read_samples(
     if not timed:
         notes.append("The trace's files state no times, so they are in the order of their names.")
         return samples
-    times = instants((sample.label for sample in samples), entry.dates)
+    times = instants((sample.label for sample in samples), entry.dates, notes)
     merged: dict[float, Sample] = {}
     for sample in samples:
         first = merged.setdefault(times[sample.label], sample)
@@ -104,7 +104,7 @@ def _read_table(source: Source, flows: Collection[str], notes: list[str]) -> lis
     columns = found[0]
     require_rate(columns)
     columns.alias("flow", "name")
-    note_unused(notes, columns.use("date", "time", "flow", "from", "to", "rate"))
+    note_unused(notes, columns.use("date", "time", "flow", "from", "to", "rate", "unit"))
     mark = columns.mark("rate")
     samples: dict[str, Sample] = {}
 

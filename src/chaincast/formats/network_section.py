@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import statistics
+from dataclasses import replace
 
 from chaincast.errors import ChaincastError, at, listing, plural, quote
 from chaincast.formats.converter import Converter
@@ -53,12 +54,16 @@ def _merge_links(spec: NetworkSpec, topology: Topology) -> dict[int, int]:
     """Add or override links. Returns the entry of the scenario behind each one that it touched."""
     existing = links_by_ends((link.source, link.target, link.mode) for link in topology.links)
     entries: dict[int, int] = {}
+    originals: dict[int, StatedLink] = {}
     for number, entry in enumerate(spec.links):
         with at("links", number):
             for end in (entry.source, entry.to):
                 if end in topology.ambiguous:
                     raise unknown_node(end, (), topology.ambiguous)
             position = _overridden(entry, existing.get((entry.source, entry.to), []))
+            if position in entries and _is_way_back(topology.links[position], entry):
+                topology.links.append(replace(originals[position]))
+                position = len(topology.links) - 1
             if position in entries:
                 raise ChaincastError(
                     "two entries change the same link of the file. Keep one, or add a parallel "
@@ -68,12 +73,18 @@ def _merge_links(spec: NetworkSpec, topology: Topology) -> dict[int, int]:
             position = len(topology.links)
             topology.links.append(StatedLink(entry.source, entry.to))
         link = topology.links[position]
+        originals[position] = replace(link)
         entries[position] = number
         if entry.mode:
             link.source, link.target, link.mode = entry.source, entry.to, entry.mode
         link.capacity = entry.capacity or link.capacity
         link.latency = entry.latency or link.latency
     return entries
+
+
+def _is_way_back(link: StatedLink, entry: LinkSpec) -> bool:
+    """Whether an entry completes the splitting of a duplex link into two one-way links."""
+    return link.mode == entry.mode == "oneway" and link.source == entry.to
 
 
 def _overridden(entry: LinkSpec, matches: list[int]) -> int | None:

@@ -41,6 +41,7 @@ class Unit(NamedTuple):
     """Written all in one case, so that bits are told from bytes by convention only."""
 
 
+RATES = ("bps", "B/s", "pps")
 BARE = Unit("", 1.0, "")
 
 
@@ -66,7 +67,7 @@ def find_unit(text: str) -> Unit | None:
         return _data_unit(text, *match.groups())
     if match := re.fullmatch(r"(?:core|v?cpu)s?\s*(?:/|per)\s*(.{1,30})", text, re.I):
         rate = find_unit(match[1].strip("()"))
-        if rate and rate.kind in ("bps", "B/s", "pps"):
+        if rate and rate.kind in RATES:
             kind = "cores/pps" if rate.kind == "pps" else "cores/bps"
             return Unit(kind, 1 / rate.size, text, rate.caseless)
     return None

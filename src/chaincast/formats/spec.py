@@ -78,7 +78,11 @@ def _by_name(value: Any) -> Any:
 
 
 parse_mode = _one_of(
-    "mode", MODES, directed="oneway", simplex="oneway", fullduplex="duplex", halfduplex="shared"
+    "mode",
+    MODES,
+    **dict.fromkeys(("directed", "simplex", "unidirectional"), "oneway"),
+    **dict.fromkeys(("fullduplex", "bidirectional", "undirected", "both", "twoway"), "duplex"),
+    halfduplex="shared",
 )
 _TEXT = {"type": ["string", "number"]}
 _FIGURE = WithJsonSchema({"type": ["number", "string"], "minimum": 0})

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from chaincast.errors import ChaincastError, listing, quote
 from chaincast.formats.headers import Header, parse_header
 from chaincast.formats.numerals import NUMERAL, ambiguous, decimal_mark, is_ambiguous, parse_number
-from chaincast.formats.quantity import Quantity, Unit, parse_quantity
+from chaincast.formats.quantity import Quantity, Unit, parse_quantity, parse_unit
 from chaincast.formats.text import within
 
 Cell = str | float
@@ -110,6 +110,12 @@ class Columns:
             self.index[meaning], self.units[meaning] = self.index.pop(other), self.units[other]
             self._rivals[meaning] = self._rivals[other]
 
+    def by_unit(self, meaning: str, kinds: Collection[str]) -> None:
+        """Let a column that is headed by nothing but a fitting unit stand in for a missing one."""
+        for column, (known, unit) in enumerate(map(parse_header, self.header)):
+            if meaning not in self.index and not known and unit and unit.kind in kinds:
+                self.index[meaning], self.units[meaning] = column, unit
+
     def use(self, *meanings: str) -> list[str]:
         """Declare which columns count, and drop rows empty in them. Returns the others' headers."""
         for meaning in meanings:
@@ -133,7 +139,9 @@ class Columns:
 
     def figure(self, cells: list[Cell], meaning: str, mark: str | None) -> Quantity | None:
         try:
-            return figure_in(self.cell(cells, meaning), mark, self.units.get(meaning))
+            own = meaning in ("capacity", "rate") and self.cell(cells, "unit")
+            unit = parse_unit(own) if own else self.units.get(meaning)
+            return figure_in(self.cell(cells, meaning), mark, unit)
         except ChaincastError as error:
             raise ChaincastError(f"{self.header[self.index[meaning]]}: {error}") from None
 

@@ -21,7 +21,8 @@ class Event:
     """In slot ``at``, a link gets a ``capacity``, a node gets ``compute``, or either a ``state``.
 
     ``link`` means every link between two nodes, or only the ``index``-th of them, from 1. A node
-    that is ``down`` takes its links with it, and ``up`` restores what there was.
+    that is ``down`` takes its links with it, and ``up`` restores what there was. For a link,
+    a capacity of zero is the same as ``down``, and any other brings it up.
     """
 
     at: int = 0
@@ -111,12 +112,14 @@ class NetworkState:
 
     def apply(self, event: Event) -> None:
         subjects = self.subjects(event)
-        if event.state == "down":
+        if event.state == "down" or event.capacity == 0:
             self._down.update(subjects)
         elif event.state == "up":
             self._down.difference_update(subjects)
         else:
             self._set.update(dict.fromkeys(subjects, event.capacity or event.compute or 0.0))
+            if event.link:
+                self._down.difference_update(subjects)
 
     def capacities(self) -> list[float]:
         return [

@@ -53,7 +53,9 @@ def single_failures(
 ) -> list[Failure]:
     """Worst first. ``solve`` plans for given capacities. ``most`` keeps only the busiest parts."""
     resources, flows = network.scenario.resources, network.scenario.flows
-    load = pool.loads(base.columns, network.layers.joined.arcs, rates, len(resources))
+    arcs = network.layers.joined.arcs
+    load = pool.loads(base.columns, arcs, rates, len(resources))
+    used = np.bincount(arcs["resource"][base.columns.arcs], minlength=len(resources)) > 0
     parts: dict[int | str | None, list[int]] = {}
     for index, each in enumerate(resources):
         if each.capacity:
@@ -67,7 +69,7 @@ def single_failures(
         capacity = network.capacity.copy()
         capacity[part] = 0.0
         # The plan survives the loss of what it does not use, and so does its bound.
-        left = solve(capacity) if load[part].any() else base
+        left = solve(capacity) if used[part].any() or network.scenario.traces else base
         cut_off = [flows[flow].name for flow in left.cut_off]
         bracket = (0.0, 0.0, True) if cut_off else (left.factor, left.upper_bound, left.exact)
         failures.append(Failure(resources[part[0]], *bracket, cut_off, left.factor))

@@ -65,6 +65,7 @@ class Planner:
         seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
         self._deadline = time.monotonic() + seconds
         self._notes = []
+        self._solved: list[tuple[float, int]] = []
         if split_multicast or policy in BACKPRESSURE:
             scenario = scenario.split_multicast()
         if scenario.events:
@@ -86,6 +87,7 @@ class Planner:
         slots = {0}.union(*(range(0, end, trace.slots_per_sample) for trace in scenario.traces))
         samples: list[Sample] = []
         solution, worst, least = None, None, math.inf
+        self._solved = []
         for index, slot in enumerate(sorted(slots)):
             rates, share = (
                 scenario.rates_at(slot),
@@ -93,6 +95,7 @@ class Planner:
             )
             solution = self._solve(rates, network.capacity, solution, self._fixed, True, share)
             factor, bound = (0.0, 0.0) if len(solution.cut_off) else solution[:2]
+            self._solved.append((factor, slot))
             labels = [trace.labels[trace.sample_at(slot)] for trace in scenario.traces]
             samples.append(Sample(" / ".join(dict.fromkeys(labels)), slot, factor, bound))
             if worst is None or factor < least:
@@ -103,7 +106,19 @@ class Planner:
     def changed(self, plan: Plan, capacity: Floats) -> Solution:
         """The plan's traffic on other capacities. A static policy keeps its routes."""
         fixed = plan._solution.columns if self._policy in STATIC else None
-        return self._solve(plan._rates, capacity, plan._solution, fixed)
+        worst = last = self._solve(plan._rates, capacity, plan._solution, fixed)
+        cut_off, bound = worst.cut_off, worst.upper_bound
+        # Another sample of a trace may now be the worst, unless routes at hand show that it is not.
+        for _, slot in sorted(self._solved)[1:]:
+            rates = plan.scenario.rates_at(slot)
+            routed = np.bincount(last.columns.flow, minlength=len(rates)) > 0
+            trial = fixed_routes(self._network, last.columns, rates, capacity)
+            if fixed is not None or trial.factor < worst.factor:
+                last = self._solve(rates, capacity, last, fixed)
+                worst = min(worst, last, key=lambda solution: solution.factor)
+                bound = min(bound, last.upper_bound)
+            cut_off = np.union1d(cut_off, [*trial.cut_off, *np.flatnonzero(~routed & (rates > 0))])
+        return worst._replace(upper_bound=bound, cut_off=cut_off.astype(np.int64))
 
     def failures(
         self, plan: Plan, progress: Progress | None = None, most: int | None = None

@@ -64,12 +64,14 @@ class _Hops:
             )
         return self._pins[flow.service, ends]
 
-    def _rank(self, host: str, ends: Iterable[str]) -> tuple[int, float, int]:
+    def _rank(self, host: str, ends: Iterable[str]) -> tuple[int, bool, float, int]:
         if host not in self._from_host:
             self._from_host[host] = self._search(host)
         hops = [self._from_host[host].get(end, math.inf) for end in ends]
         reached = [count for count in hops if count < math.inf]
-        return len(hops) - len(reached), sum(reached), self._scenario.network.index(host)
+        index = self._scenario.network.index(host)
+        idle = not self._scenario.network.nodes[index].compute  # Until some event.
+        return len(hops) - len(reached), idle, sum(reached), index
 
     def _search(self, host: str) -> dict[str, int]:
         hops, queue = {host: 0}, deque([host])

@@ -93,7 +93,9 @@ class StateFile:
 
     def add_event(self, event: Event) -> None:
         """On disk when this returns. It replaces an earlier event that it makes moot."""
-        subject = json.dumps([event.link, event.index, event.node, event.state is None])
+        subject = json.dumps(
+            [event.link, event.index, event.node, event.state is None and event.capacity != 0]
+        )
         with self._lock, self._db:
             self._db.execute(
                 "REPLACE INTO events (subject, event) VALUES (?, ?)",

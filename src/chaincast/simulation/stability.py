@@ -8,10 +8,11 @@ from __future__ import annotations
 import numpy as np
 
 from chaincast.arrays import Floats
-from chaincast.simulation.timeline import Timeline
+from chaincast.simulation.timeline import FlowCheck, Timeline
 
 _FEWEST_WINDOWS = 32
 _FEWEST_PACKETS = 200
+_FEWEST_CHECKS = 8
 
 
 def judge(timeline: Timeline, since: int = 0, settling: int = 0, cycle: int = 0) -> bool | None:
@@ -41,6 +42,23 @@ def judge(timeline: Timeline, since: int = 0, settling: int = 0, cycle: int = 0)
     if fourth.min() <= second.mean() * 1.02 or growth < 1e-4:
         return True
     return None
+
+
+def judge_flows(checks: list[FlowCheck], since: int) -> bool | None:
+    """False if some flow falls behind steadily, None if one may, else True.
+
+    The total backlog can hide that, when a large flow's swings dwarf a small flow's growth.
+    """
+    late = [check for check in checks if check.slot > since]
+    late = late[len(late) // 4 :]
+    if len(late) < _FEWEST_CHECKS:
+        return True
+    rises = np.diff([check.in_flight for check in late], axis=0)
+    growth, half = rises.sum(axis=0), len(rises) // 2
+    consistent = growth > 4.5 * np.sqrt(len(rises)) * rises.std(axis=0, ddof=1)
+    climbing = consistent & (growth > 30) & (rises[half:].sum(axis=0) > 0.3 * growth)
+    behind = (growth / np.maximum(late[-1].entered - late[0].entered, 1))[climbing].max(initial=0)
+    return False if behind > 0.04 else None if behind > 0.005 else True
 
 
 def _climbs(backlog: Floats) -> bool:

@@ -33,9 +33,9 @@ from chaincast.simulation.outside import (
     start_policy,
 )
 from chaincast.simulation.run import Run, UsedResource
-from chaincast.simulation.stability import judge
+from chaincast.simulation.stability import judge, judge_flows
 from chaincast.simulation.summary import summarise
-from chaincast.simulation.timeline import Recorder
+from chaincast.simulation.timeline import Recorder, Timeline
 
 MEMORY_LIMIT_MB = 2048.0
 
@@ -161,15 +161,7 @@ class Simulation:
         """What has been measured so far."""
         transit, slot = self._engine.transit, self.slot
         timeline = self._recorder.timeline(slot, transit.tally.totals, self._virtual_backlog())
-        cycle = max((trace.slots for trace in self.scenario.traces), default=0)
-        settling = int(np.sort(self._network.latency)[-8:].sum()) + 25
-        since = 0 if cycle else self._changed_at
-        stable = judge(timeline, since, settling, cycle)
-        if self.stopped_early and stable is not False:
-            # Memory may also run out while long links are still filling.
-            totals = transit.tally.totals
-            piled_up = totals.arrived - totals.delivered - totals.rejected > 0.1 * totals.arrived
-            stable = False if piled_up and slot > 20 * settling else None
+        stable = self._verdict(timeline)
         offered = self._offered + self._capacity * (slot - self._offered_until)
         served = transit.stations["served"] - self._served_before
         shares = np.minimum(
@@ -197,6 +189,26 @@ class Simulation:
             units=self.scenario.units,
             **summarise(self.scenario, transit, self._flows_before, slot - self._measured_from),
         )
+
+    def _verdict(self, timeline: Timeline) -> bool | None:
+        scenario, totals = self.scenario, self._engine.transit.tally.totals
+        cycle = max((trace.slots for trace in scenario.traces), default=0)
+        settling = int(np.sort(self._network.latency)[-8:].sum()) + 25
+        since = 0 if cycle else self._changed_at
+        stable = judge(timeline, since, settling, cycle)
+        if stable is not False and self.slot - since >= 4 * max(settling, cycle):
+            flows = judge_flows(self._recorder.checks, since)
+            stable = stable if flows else flows
+        if self.stopped_early and stable is not False:
+            # Memory may also run out while long links are still filling.
+            piled_up = totals.arrived - totals.delivered - totals.rejected > 0.1 * totals.arrived
+            return False if piled_up and self.slot > 20 * settling else None
+        if stable is False and self._policy in BACKPRESSURE and not scenario.events:
+            # Its queues climb for a long time before they carry anything, even at light load.
+            return (
+                None if self._scale < capacity(scenario, self._policy, gap=0.01).factor else False
+            )
+        return stable
 
     def _new_engine(self, trees: str, admit: bool | float, eta: float | None) -> Engine:
         network, policy, memory = self._network, self._policy, self._memory_limit * 2**20
@@ -239,7 +251,7 @@ class Simulation:
         slot = min(stop for stop in stops if stop > slot)
         self._engine.run(self._block, slot)
         if slot == self._recorder.next_end:
-            self._recorder.record(slot, self._engine.transit.tally.totals, self._virtual_backlog())
+            self._recorder.record(slot, self._engine.transit.tally, self._virtual_backlog())
         if slot == self._warmup:
             self._start_measuring()
 

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from chaincast.arrays import Floats, Record
+from chaincast.arrays import Floats, Ints, Record
 from chaincast.display import finite
+from chaincast.simulation.tally import Tally
 
 WINDOWS = 200
+_WINDOWS_PER_CHECK = 10
 _WIDEST_AT_FIRST = 2048
 
 
@@ -35,6 +37,14 @@ class Timeline:
         return {name: list(map(finite, values.tolist())) for name, values in vars(self).items()}
 
 
+class FlowCheck(NamedTuple):
+    """Each flow's packets at one moment."""
+
+    slot: int
+    entered: Ints
+    in_flight: Ints
+
+
 class Recorder:
     """Keeps the totals at the end of each window. Windows double when there are too many."""
 
@@ -43,16 +53,21 @@ class Recorder:
         while self._width > _WIDEST_AT_FIRST:  # A long run may yet stop early.
             self._width = math.ceil(self._width / 2)
         self._rows: list[tuple[float, ...]] = [(0.0,) * 7]
+        self.checks: list[FlowCheck] = []
 
     @property
     def next_end(self) -> int:
         return len(self._rows) * self._width
 
-    def record(self, slot: int, totals: Record, virtual: float) -> None:
-        self._rows.append(_row(slot, totals, virtual))
+    def record(self, slot: int, tally: Tally, virtual: float) -> None:
+        self._rows.append(_row(slot, tally.totals, virtual))
+        if slot % (self._width * _WINDOWS_PER_CHECK) == 0:
+            entered = tally.flows["arrived"] - tally.flows["rejected"]
+            self.checks.append(FlowCheck(slot, entered, entered - tally.flows["delivered"]))
         if len(self._rows) > 2 * WINDOWS:
             self._rows = self._rows[::2]
             self._width *= 2
+            self.checks = self.checks[1::2]
 
     def timeline(self, slot: int, totals: Record, virtual: float) -> Timeline:
         unfinished = [_row(slot, totals, virtual)] if slot > self._rows[-1][0] else []

@@ -55,7 +55,14 @@ def failures_to_try(plan: Plan) -> int:
     searches = len(set(requests["source"].tolist())) + 4 * int(
         requests["count"][requests["tree"]].sum()
     )
-    return max(3, int(10 / (3e-3 + 2e-7 * searches * network.most_arcs + 1e-5 * len(requests))))
+    return max(
+        3,
+        int(
+            10
+            / max(1, len(plan.samples) / 8)
+            / (3e-3 + 2e-7 * searches * network.most_arcs + 1e-5 * len(requests))
+        ),
+    )
 
 
 def _work_per_slot(plan: Plan) -> tuple[float, int]:

@@ -50,9 +50,12 @@ class Study(Result):
     def headline(self) -> str:
         factor = self.plan.factor
         if self.fits:
-            return (
-                f"The traffic fits, with {percent(factor - 1, 0 if factor > 1.1 else 1)} headroom."
-            )
+            fit = f"traffic fits, with {percent(factor - 1, 0 if factor > 1.1 else 1)} headroom."
+            if not self.plan.scenario.events:
+                return f"The {fit}"
+            if self.offered[0].stable is False:
+                return f"Overloaded after its events. Before them, the {fit}"
+            return f"Before any event, the {fit}"
         if factor > 1 - 1e-9:
             return "Overloaded: the traffic is exactly at capacity, so queues do not settle."
         if self.plan.upper_bound > 1:
@@ -92,6 +95,8 @@ class Study(Result):
         when = "At the offered rates"
         if not self.fits:
             when = f"At the offered rates it grows without end. At {SAFE_LOAD:.0%} of capacity"
+        if self.plan.samples:
+            when = when.replace("the offered rates", "the worst sample's rates, held steady")
         caveat = "" if run.stable else " The backlog had not settled, so it may be longer."
         met = "" if run.on_time is None else f" {percent(run.on_time, 2)} meet their deadline."
         return (
@@ -131,8 +136,9 @@ class Study(Result):
         if not (self.plan.scenario.events or self.plan.scenario.traces):
             return ""
         parts = [
-            f"{run.policy} has a mean delay of {run.units.time(run.delay.mean)}"
-            + (" and does not keep up" if run.stable is False else "")
+            f"{run.policy} does not keep up"
+            if run.stable is False
+            else f"{run.policy} has a mean delay of {run.units.time(run.delay.mean)}"
             for run in self.offered
         ]
         return f"Through the scenario's changes, {'; '.join(parts)}."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +21,6 @@ from chaincast.planning.planner import Planner, capacity, default_gap
 from chaincast.planning.region import Region, region
 from chaincast.simulation.run import Run
 from chaincast.simulation.simulate import simulate
-from chaincast.simulation.stepping import usable_factor
 from chaincast.studies.compare import compare
 from chaincast.studies.design import choose_design, failures_to_try
 from chaincast.studies.study import SAFE_LOAD, UPGRADE, Study, Upgrade
@@ -39,7 +39,8 @@ def survey(
     """``chosen`` holds the parts of the design that the user gave."""
     planner = Planner(scenario)
     plan = planner.plan(part_of(progress, 0.0, 0.05))
-    usable_factor(plan)
+    if not 0 < plan.factor < math.inf:
+        raise ChaincastError(f"there is no load to study. {plan._verdict()} 'simulate' still runs.")
     design = replace(choose_design(plan), **chosen)
     steady, notes = _steady(plan), list(plan.notes)
     if steady is not scenario:
