@@ -27,6 +27,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+
 from chaincast.jit_pipeline import Pipeline
 
 __all__ = ["bound", "entry", "inline", "kernel", "leading_zeros", "trailing_zeros"]

@@ -67,7 +67,8 @@ def new_queues(network: LayeredNetwork, kind: int) -> VirtualQueues:
     rule.kind = kind
     arrays = {name: np.zeros(count) for name in VirtualQueues._fields}
     arrays["weight"] = 1 / _typical_work(network)
-    prices = Prices(np.zeros(count), np.zeros(count))
+    # Under the paper's rule the prices are the queues themselves: one array serves as both.
+    prices = Prices(arrays["backlog"] if kind == PAPER else np.zeros(count), np.zeros(count))
     queues = VirtualQueues(**arrays | {"rule": rule, "prices": prices})  # type: ignore[arg-type]
     set_capacity(queues, network.capacity)
     busy = queues.slots_per_work / queues.weight
@@ -132,9 +133,6 @@ def _reprice(queues: VirtualQueues) -> None:
     if queues.rule.kind == PLUS:
         for resource in range(len(queues.capacity)):
             _price_plus(queues, resource)
-    elif queues.rule.kind == PAPER:
-        for resource in range(len(queues.capacity)):
-            queues.prices.per_work[resource] = queues.backlog[resource]
 
 
 @inline

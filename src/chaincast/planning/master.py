@@ -6,6 +6,8 @@ A flow gets a row only once it has a second route; until then its load is a cons
 
 from __future__ import annotations
 
+import math
+
 import highspy
 import numpy as np
 
@@ -21,13 +23,21 @@ _OPTIONS = {
     "large_matrix_value": 1e30,
     "simplex_scale_strategy": 0,
     "presolve": "off",
+    "simplex_strategy": 4,  # Primal: new columns leave the last solution feasible.
 }
-_PRIMAL_SIMPLEX = 4
+_LARGEST_LIMITED = 6000
+"""With limited effort, a program of more rows is not even begun."""
 
 
 class Master:
-    def __init__(self, columns: Columns, arcs: Records, rates: Floats, per_work: Floats) -> None:
-        """``per_work`` turns each resource's load into its scaled utilisation."""
+    def __init__(
+        self, columns: Columns, arcs: Records, rates: Floats, per_work: Floats, effort: float
+    ) -> None:
+        """``per_work`` turns each resource's load into its scaled utilisation.
+
+        ``effort`` limits the simplex iterations times the rows, over all solves.
+        """
+        self._effort = effort
         self._arcs, self._rates, self._per_work = arcs, rates, per_work
         self.columns = pool.concatenate([])
         self._row = np.full(len(rates), NONE)
@@ -72,16 +82,22 @@ class Master:
             return False
         self._model.changeColBounds(0, 0.0, self._model.getObjectiveValue())
         self._model.changeColsCost(len(hops), 1 + np.arange(len(hops)), hops / hops.mean())
-        self._model.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
         return self._run(seconds)
 
     def _run(self, seconds: float) -> bool:
-        """Solve in slices of a second, so that Ctrl-C is heard."""
+        """Solve in short slices, so that Ctrl-C is heard."""
         model = self._model
         end = model.getRunTime() + seconds
+        rows = model.getNumRow()
+        if seconds <= 0 or (self._effort < math.inf and rows > _LARGEST_LIMITED):
+            return False
         while (now := model.getRunTime()) < end:
-            model.setOptionValue("time_limit", min(end, now + 1.0))
+            model.setOptionValue("time_limit", min(end, now + 2.0))
+            model.setOptionValue(
+                "simplex_iteration_limit", int(max(0, min(self._effort / rows, 2e9)))
+            )
             model.run()
+            self._effort -= model.getInfo().simplex_iteration_count * rows
             if model.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
                 break
         if model.getModelStatus() != highspy.HighsModelStatus.kOptimal:

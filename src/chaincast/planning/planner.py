@@ -20,10 +20,6 @@ from chaincast.planning.restricted import fewest_hop_routes, network_for
 from chaincast.planning.solver import Solution, Solver
 from chaincast.routing.layers import LayeredNetwork
 
-LARGE_GAP = 0.01
-_LARGEST_EXACT = 5e6
-"""Flows times resources, up to which the default is an exact plan."""
-
 
 def capacity(
     scenario: Scenario,
@@ -39,7 +35,8 @@ def capacity(
 
     With ``policy``, the most that this policy could carry. The search stops once the proved bound
     is within ``gap`` (0.01 is 1%) of the factor, or after ``time_limit`` seconds, and the bracket
-    is valid either way. By default it is exact, or within 1% for very large scenarios.
+    is valid either way. By default it is exact, unless that would take long: then
+    it aims at 1%.
     ``failures`` adds the factor after each single failure. A trace is planned for its worst sample.
     """
     planner = Planner(scenario, policy, split_multicast, gap, time_limit)
@@ -70,11 +67,8 @@ class Planner:
             scenario = scenario.split_multicast()
         if scenario.events:
             self._notes.append("The factor ignores events: it is that of the network as it starts.")
-        self._gap = default_gap(scenario) if gap is None else number(gap, "gap")
-        if gap is None and self._gap:
-            self._notes.append(
-                "A scenario this large is planned to within 1%. Gap 0 asks for more."
-            )
+        self.gap = gap if gap is None else number(gap, "gap")
+        self._open_ended = gap is None and time_limit is None
         self._network = network_for(scenario, policy)
         self._solver = Solver(self._network)
         self._fixed = fewest_hop_routes(self._network) if policy == "shortest" else None
@@ -101,7 +95,10 @@ class Planner:
             if worst is None or factor < least:
                 worst, least = (solution, rates), factor
         assert worst is not None
-        return Plan(network, *worst, self._policy, self._notes, samples if scenario.traces else [])
+        notes = list(self._notes)
+        if self._open_ended and not worst[0].exact:
+            notes.append("Closing the bracket would take long. A gap of 0 tries harder.")
+        return Plan(network, *worst, self._policy, notes, samples if scenario.traces else [])
 
     def changed(self, plan: Plan, capacity: Floats) -> Solution:
         """The plan's traffic on other capacities. A static policy keeps its routes."""
@@ -142,15 +139,11 @@ class Planner:
             rates,
             capacity,
             start=start,
-            gap=self._gap,
+            gap=self.gap,
             time_limit=seconds,
             tidy=tidy,
             progress=progress,
         )
-
-
-def default_gap(scenario: Scenario) -> float:
-    return LARGE_GAP if len(scenario.flows) * len(scenario.resources) > _LARGEST_EXACT else 0.0
 
 
 def fixed_routes(
@@ -174,8 +167,7 @@ def fixed_routes(
 def planned_routes(network: LayeredNetwork) -> pool.Columns:
     """The best plan's routes and shares for the mean rates. Every flow has at least one."""
     rates = np.array([flow.rate for flow in network.scenario.flows])
-    gap = default_gap(network.scenario)
-    columns = Solver(network).solve(rates, network.capacity, gap=gap, tidy=True).columns
+    columns = Solver(network).solve(rates, network.capacity, tidy=True).columns
     routed = np.bincount(columns.flow, minlength=len(rates)) > 0
     if routed.all():
         return columns

@@ -56,7 +56,7 @@ def region(scenario: Scenario, first: str, second: str, gap: float | None = None
     corners of those lines are probed until all are reached, to within ``gap`` if that is given.
     """
     require_scenario(scenario)
-    names, gap = (as_name(first), as_name(second)), number(gap or 0.0, "gap")
+    names, gap = (as_name(first), as_name(second)), gap if gap is None else number(gap, "gap")
     groups = [_members(scenario, name) for name in names]
     if set(groups[0]) & set(groups[1]):
         raise ChaincastError(
@@ -84,7 +84,7 @@ def region(scenario: Scenario, first: str, second: str, gap: float | None = None
     # In these coordinates the region lies within the unit square.
     extent = np.array([each.upper_bound for each in reach])
     mix *= extent[:, None]
-    corners, exact = _probe(solver, mix, solve, max(2 * gap, EXACT))
+    corners, exact = _probe(solver, mix, solve, max(2 * (gap or 0.0), EXACT))
     ends = np.diag([each.factor for each in reach]) / extent
     hull = _convex([np.zeros(2), ends[0], *corners, ends[1]])
     vertices = [(float(x), float(y)) for x, y in np.array(hull) * extent]
@@ -117,7 +117,7 @@ def _probe(
         settled.add(corner.tobytes())
         solution = solve(corner)
         points.append(corner * min(1.0, solution.factor))
-        if solution.upper_bound >= 1 - tolerance:
+        if solution.upper_bound >= 1 - max(tolerance, solution.upper_bound - solution.factor):
             exact &= solution.factor >= 1 - 2 * EXACT
             continue
         price = np.where(capacity > 0, solution.price, np.inf)

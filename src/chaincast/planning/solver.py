@@ -29,6 +29,11 @@ EXACT = 1e-7
 """A bracket this narrow counts as closed."""
 _HANDOVER = 0.01
 """The gap at which the linear program takes over."""
+_SMALL = 600
+"""With up to so many resources the linear program is quick, and may take over sooner."""
+_EFFORT = 6e7
+"""Simplex iterations times rows: some ten seconds."""
+_TREE_SECONDS = 60.0
 _SWEEPS = 8
 _PATIENCE = 40
 """Rounds without a narrower bracket, after which a method gives up."""
@@ -61,19 +66,23 @@ class Solver:
         capacity: Floats,
         *,
         start: Solution | None = None,
-        gap: float = 0.0,
+        gap: float | None = None,
         time_limit: float = math.inf,
         tidy: bool = False,
         progress: Progress | None = None,
     ) -> Solution:
-        """``tidy`` prefers short routes among the best plans. One round of pricing always runs."""
-        search = _Bracket(self, rates, capacity, max(gap, EXACT / 100), time_limit, progress)
+        """``tidy`` prefers short routes among the best plans. One round of pricing always runs.
+
+        Without a ``gap``, it gets within 1%, and then closes the bracket if that is cheap or
+        ``time_limit`` allows it.
+        """
+        search = _Bracket(self, rates, capacity, max(gap or 0.0, EXACT / 100), time_limit, progress)
         search.begin(start)
         try:
-            if not search.closed() and (start is None or gap):
+            if not search.closed() and (start is None or gap or len(capacity) > _SMALL):
                 search.spread()
             if not search.closed():
-                search.close(tidy)
+                search.close(tidy, limited=gap is None and time_limit == math.inf)
         except OutOfTimeError:
             pass
         return search.solution()
@@ -138,14 +147,14 @@ class _Bracket:
         """Alternate between balancing over the known routes and finding cheaper ones."""
         columns, sharpness = self.best._replace(share=self.best.share.copy()), 4.0
         exact = self.goal < _HANDOVER / 10
-        for _ in range(20 if exact else 1000):
+        for _ in range(20 if exact and len(self.capacity) <= _SMALL else 1000):
             weight, utilisation = self._balance(columns, sharpness)
             self._try_routes(columns)
             # A small floor under the prices keeps routes short where nothing is scarce.
             floor = 0.05 * min(1.0, self.gap)
             self.smooth = self._blend(weight * self.per_work, floor, self.per_work)
             quotes = self._quote(self.smooth, columns)
-            if self.closed(_HANDOVER if exact else 0.0) or self.idle_rounds > _PATIENCE / 4:
+            if self.closed(_HANDOVER if exact else 0.0) or self.idle_rounds > _PATIENCE / 2:
                 break
             in_use = np.concatenate((columns.share > 0, np.ones(len(quotes.columns.flow), bool)))
             columns = pool.select(pool.concatenate([columns, quotes.columns]), in_use)
@@ -155,15 +164,29 @@ class _Bracket:
                 sharpness = min(2 * sharpness, 1e5)
         self.idle_rounds = 0
 
-    def close(self, tidy: bool) -> None:
+    def close(self, tidy: bool, limited: bool) -> None:
         """Solve the linear program, add the routes that its prices call for, and repeat."""
         known = pool.select(self.best, self.best.share > 0)
-        master = Master(known, self.arcs, self.rates, self.per_work * self.lower)
+        master = Master(
+            known,
+            self.arcs,
+            self.rates,
+            self.per_work * self.lower,
+            _EFFORT if limited else math.inf,
+        )
+        if limited and self.pricer.has_trees:
+            self.deadline = min(self.deadline, time.monotonic() + _TREE_SECONDS)
+        first = True
         while not self.closed() and self.idle_rounds <= 5 * _PATIENCE:
             price = master.solve(self.deadline - time.monotonic())
             if price is None:
                 return
             self._try_routes(master.columns)
+            if first:  # Balancing has often found all the routes already.
+                self._quote(price, master.columns, exact=True)
+                first = False
+                if self.closed():
+                    break
             new = self._improving(price, master.columns)
             if self.closed() or not len(new.flow):
                 break

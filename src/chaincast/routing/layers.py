@@ -79,16 +79,17 @@ class LayeredNetwork:
         self, flows: Sequence[Flow], pins: Sequence[tuple[str, ...]] | None = None
     ) -> tuple[Records, Ints]:
         """Requests for some flows, and the terminals that they point into."""
-        index, rows = self.scenario.network.index, []
-        terminals: list[int] = []
-        for position, flow in enumerate(flows):
-            chain = self._chain_index[flow.service, pins[position] if pins else ()]
-            last = len(self.chains[chain]) * len(self.names)
-            ends = [last + index(node) for node in self.scenario.destinations(flow)]
-            tree = len(ends) > 1 and flow.cast != "anycast"
-            rows.append((chain, index(flow.source), len(terminals), len(ends), tree))
-            terminals += ends
-        return np.array(rows, REQUEST), np.array(terminals, np.int32)
+        index, ends = self.scenario.network.index, list(map(self.scenario.destinations, flows))
+        requests = np.zeros(len(flows), REQUEST)
+        keys = zip((flow.service for flow in flows), pins or [()] * len(flows), strict=True)
+        requests["chain"] = [self._chain_index[key] for key in keys]
+        requests["source"] = [index(flow.source) for flow in flows]
+        requests["count"] = counts = np.array([len(each) for each in ends], np.int64)
+        requests["first"] = offsets(counts)[:-1]
+        requests["tree"] = (counts > 1) & np.array([flow.cast != "anycast" for flow in flows], bool)
+        last = np.array([len(chain) * len(self.names) for chain in self.chains])[requests["chain"]]
+        terminals = np.repeat(last, counts) + [index(node) for each in ends for node in each]
+        return requests, terminals.astype(np.int32)
 
     def terminals_of(self, flow: int) -> Ints:
         request = self.requests[flow]

@@ -44,8 +44,10 @@ class Commodities(NamedTuple):
     """Flow f puts a copy into each queue of ``entries[first_entry[f]:first_entry[f + 1]]``."""
     first_entry: Ints
     capacity: Floats
+    held: Ints
+    """Per resource, the packet that it has begun."""
     unfinished: Floats
-    """Per resource, the work still due on the packet that it holds."""
+    """The work still due on that packet."""
 
 
 class BackpressureEngine(Engine):
@@ -96,6 +98,7 @@ def _commodities(network: LayeredNetwork, eta: float) -> Commodities:
         np.array(entries, np.int64),
         offsets(copies),
         network.capacity.copy(),
+        np.full(count, NONE),
         np.zeros(count),
     )
 
@@ -176,13 +179,13 @@ def _serve(transit: Transit, state: Commodities, resource: int) -> None:
     """Finish the packet in hand, then empty queues in the order of their positive weights."""
     station, capacity = transit.stations[resource], state.capacity[resource]
     budget = capacity
-    if station.head != NONE:
+    if state.held[resource] != NONE:
         due = state.unfinished[resource]
         budget, state.unfinished[resource] = max(budget - due, 0.0), max(due - budget, 0.0)
         if state.unfinished[resource] <= 1e-9 * capacity:
-            send(transit, station.head, station.latency)
-            station.head, state.unfinished[resource] = NONE, 0.0
-    while station.head == NONE and budget > 1e-9 * capacity:
+            send(transit, state.held[resource], station.latency)
+            state.held[resource], state.unfinished[resource] = NONE, 0.0
+    while state.held[resource] == NONE and budget > 1e-9 * capacity:
         move = _heaviest_move(state, resource)
         if move == NONE:
             break
@@ -208,7 +211,7 @@ def _drain(
     """Serve one queue, first come first served. Returns what is left of the budget."""
     pool, queue, station = transit.batches, state.queues[move.source], transit.stations[resource]
     capacity = state.capacity[resource]
-    while queue.head != NONE and station.head == NONE and budget > 1e-9 * capacity:
+    while queue.head != NONE and state.held[resource] == NONE and budget > 1e-9 * capacity:
         finished = finishing(pool.items[queue.head].count, move.work, budget, capacity)
         count = max(finished, 1)
         if count < pool.items[queue.head].count:
@@ -220,6 +223,6 @@ def _drain(
         if finished:
             send(transit, index, station.latency)
         else:
-            station.head, state.unfinished[resource] = index, move.work - budget
+            state.held[resource], state.unfinished[resource] = index, move.work - budget
         budget = max(budget - count * move.work, 0.0)
     return budget

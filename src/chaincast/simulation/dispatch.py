@@ -15,7 +15,7 @@ from chaincast.routing.layers import graph_of
 from chaincast.simulation.batches import free_batch, split_front
 from chaincast.simulation.fabric import Fabric, FixedRoutes, Sources
 from chaincast.simulation.pool import append, pop_front
-from chaincast.simulation.steps import release_route, store_route
+from chaincast.simulation.steps import place_among_recent, release_route, reuse_route, store_route
 from chaincast.simulation.tally import count_rejected
 from chaincast.simulation.tracker import new_tracker
 from chaincast.simulation.transit import landing
@@ -102,9 +102,22 @@ def _cheapest_route(
     if length == NONE or batch.count == 0:
         return NONE, 0
     group = terminals if request.tree else terminals[:0]
-    root = store_route(fabric.steps, graph.arcs, route, source, group, fabric.step_at)
+    place = place_among_recent(batch.flow, route)
+    root, from_source = fabric.recent[place], batch.route == NONE
+    if not (from_source and reuse_route(fabric.steps.items, root, graph.arcs, route)):
+        root = store_route(fabric.steps, graph.arcs, route, source, group, fabric.step_at)
+        if from_source:
+            _keep(fabric, place, root)
     origin, total = router.paths.origins[aid.origin], batch.first + batch.count
     return root, take_piece(queues, origin, graph.arcs, route, batch.count, total)
+
+
+@inline
+def _keep(fabric: Fabric, place: int, root: int) -> None:
+    if fabric.recent[place] != NONE:
+        release_route(fabric.steps, fabric.recent[place])
+    fabric.recent[place] = root
+    fabric.steps.items[root].users += 1
 
 
 @inline

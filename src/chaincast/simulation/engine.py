@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from chaincast.arrays import Floats, Ints, Records, offsets
+from chaincast.arrays import NONE, Floats, Ints, Records, offsets
 from chaincast.control.admission import new_gates
 from chaincast.control.router import new_router
 from chaincast.control.virtual_queues import VirtualQueues, new_queues, set_capacity
@@ -18,9 +18,9 @@ from chaincast.simulation.arrivals import Block
 from chaincast.simulation.fabric import Fabric, FixedRoutes, Sources
 from chaincast.simulation.pool import Pool, grown, new_lists, new_pool
 from chaincast.simulation.rerouting import mark_blocked, retry_parked, strand_queued
-from chaincast.simulation.scheduler import Scheduler
+from chaincast.simulation.scheduler import new_scheduler, widened
 from chaincast.simulation.slot_loop import run_slots
-from chaincast.simulation.steps import STEP, store_route
+from chaincast.simulation.steps import RECENT_ROUTES, STEP, store_route
 from chaincast.simulation.transit import new_transit
 
 
@@ -54,9 +54,13 @@ class Engine(ABC):
     def _adopt(self, pools: list[Pool]) -> None:
         self.transit = self.transit._replace(batches=pools[0], trackers=pools[1])
 
+    def _widen(self) -> None:  # noqa: B027
+        """Grow whatever is not a pool."""
+
     def _with_room(self, kernel: Callable[[], bool]) -> None:
         """Call a kernel until it finishes, growing the pools that it finds low."""
         while not kernel():
+            self._widen()
             pools = self._pools()
             for index, pool in enumerate(pools):
                 if pool.stock.free < pool.stock.reserve:
@@ -96,10 +100,11 @@ class PacketEngine(Engine):
         unrouted, parked = new_lists(2)
         self._fabric = Fabric(
             self.transit,
-            Scheduler(scheduler == "ento", np.zeros(len(network.capacity) // 64 + 1, np.int64)),
+            new_scheduler(len(network.capacity), scheduler == "ento"),
             new_pool(STEP, network.most_vertices + 1),
             unrouted,
             parked,
+            np.full(len(network.requests) * RECENT_ROUTES, NONE, np.int32),
             np.zeros(network.most_vertices, np.int32),
             np.zeros(len(network.names), np.int32),
         )
@@ -129,6 +134,11 @@ class PacketEngine(Engine):
     def _adopt(self, pools: list[Pool]) -> None:
         super()._adopt(pools)
         self._fabric = self._fabric._replace(transit=self.transit, steps=pools[2])
+
+    def _widen(self) -> None:
+        scheduler = self._fabric.scheduler
+        if self.transit.clock.most_hops * scheduler.by_hops >= scheduler.width:
+            self._fabric = self._fabric._replace(scheduler=widened(scheduler))
 
     def _store(self, network: LayeredNetwork, fixed: Columns | None, seed: int) -> FixedRoutes:
         if fixed is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from chaincast.arrays import Floats, Ints, Record, Records
 from chaincast.jit import inline
 from chaincast.simulation.pool import Pool, is_low
-from chaincast.simulation.scheduler import Scheduler
+from chaincast.simulation.scheduler import Scheduler, too_narrow
 from chaincast.simulation.transit import Transit, short_of_room
 
 
@@ -19,6 +19,8 @@ class Fabric(NamedTuple):
     """Batches that get a route in this slot: new ones, and those whose route broke."""
     parked: Record
     """Batches with no route, which try again at the next event."""
+    recent: Ints
+    """Per flow, a few routes that it took, kept so that its batches can share them."""
     step_at: Ints
     """Scratch, per vertex."""
     group: Ints
@@ -42,4 +44,8 @@ class Sources(NamedTuple):
 
 @inline
 def needs_room(fabric: Fabric) -> bool:
-    return short_of_room(fabric.transit) | is_low(fabric.steps)
+    return (
+        short_of_room(fabric.transit)
+        | is_low(fabric.steps)
+        | too_narrow(fabric.transit, fabric.scheduler)
+    )

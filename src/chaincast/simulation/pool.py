@@ -14,7 +14,7 @@ from chaincast.jit import inline
 
 STOCK = record(head="i8", free="i8", reserve="i8")
 """``reserve`` is the most that a kernel takes between two checks."""
-LIST = record(head="i8", tail="i8")
+LIST = record(head="i4", tail="i4")
 
 
 class Pool(NamedTuple):
@@ -62,9 +62,14 @@ def take(pool: Pool) -> int:
 
 @inline
 def give_back(pool: Pool, index: int) -> None:
-    pool.items[index].next = pool.stock.head
-    pool.stock.head = index
-    pool.stock.free += 1
+    give_back_list(pool, index, index, 1)
+
+
+@inline
+def give_back_list(pool: Pool, first: int, last: int, length: int) -> None:
+    pool.items[last].next = pool.stock.head
+    pool.stock.head = first
+    pool.stock.free += length
 
 
 @inline

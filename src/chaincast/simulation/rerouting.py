@@ -11,7 +11,6 @@ from chaincast.control.virtual_queues import VirtualQueues, book
 from chaincast.jit import entry, kernel
 from chaincast.simulation.fabric import Fabric, needs_room
 from chaincast.simulation.pool import Pool, append, pop_front
-from chaincast.simulation.scheduler import join
 from chaincast.simulation.steps import new_step, release_route
 
 
@@ -20,7 +19,7 @@ def strand(pool: Pool, queues: VirtualQueues, batches: Records, index: int, queu
     """Take back the bookings ahead of a batch, which waits for its step or has finished it."""
     steps, batch = pool.items, batches[index]
     here = steps[batch.step].parent if queued else batch.step
-    stub = last = new_step(pool, steps[here].vertex, NONE)
+    stub = new_step(pool, steps[here].vertex, NONE)
     steps[batch.route].ahead = False
     position = steps[batch.route].next
     while position != NONE:
@@ -30,7 +29,7 @@ def strand(pool: Pool, queues: VirtualQueues, batches: Records, index: int, queu
         if step.ahead and queues.capacity[step.resource] > 0.0:
             book(queues, step.resource, -batch.count * step.work)
         if step.ahead and step.delivers:
-            last = new_step(pool, step.vertex, last)
+            new_step(pool, step.vertex, stub)
         position = step.next
     release_route(pool, batch.route)
     batch.route, batch.step, batch.done = stub, NONE, 0.0
@@ -68,22 +67,25 @@ def retry_parked(fabric: Fabric) -> None:
 @entry
 def strand_queued(fabric: Fabric, queues: VirtualQueues) -> bool:
     """Strand the blocked batches of every queue. False if it needs room to go on."""
-    transit, steps = fabric.transit, fabric.steps.items
+    transit, scheduler, steps = fabric.transit, fabric.scheduler, fabric.steps.items
     batches, finished = transit.batches.items, True
-    for resource in range(len(transit.stations)):
+    for position in range(len(scheduler.lines)):
+        resource, line = position // scheduler.width, scheduler.lines[position]
         station = transit.stations[resource]
-        index = station.head
-        station.head, station.queued = NONE, 0.0
-        fabric.scheduler.busy[resource >> 6] &= ~(1 << (resource & 63))
+        index, line.head = line.head, NONE
         while index != NONE:
             following, batch = batches[index].next, batches[index]
             broken = steps[batch.step].blocked or queues.capacity[resource] == 0
             finished &= not (broken and needs_room(fabric))
             if broken and finished:
+                station.waiting -= 1
+                station.queued -= batch.count * steps[batch.step].work - batch.done
                 strand(fabric.steps, queues, batches, index, True)
                 append(batches, fabric.unrouted, index)
             else:
-                join(transit, fabric.scheduler, index, steps[batch.step])
-                station.queued -= batch.done
+                append(batches, line, index)
             index = following
+        if station.waiting == 0:
+            station.queued = 0.0
+            scheduler.busy[resource >> 6] &= ~(1 << (resource & 63))
     return finished

@@ -1,72 +1,89 @@
 """The physical queues, under ENTO or FIFO.
 
-A queue is one linked list in serving order. Batches of equal priority form a class, whose first
-member knows the class's end and the next class. Joining costs a step per class, never per batch.
+Under ENTO a resource has a first-come line for each hop count, and serves the lowest that is not
+empty. Under FIFO everyone stands in line 0.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from chaincast.arrays import NONE, Floats, Ints, Record, Records
 from chaincast.jit import inline, trailing_zeros
 from chaincast.simulation.batches import finishing, split_front
+from chaincast.simulation.pool import append, new_lists, pop_front
 from chaincast.simulation.transit import Transit, send
 
 
 class Scheduler(NamedTuple):
-    by_hops: bool
-    """True for ENTO. Under FIFO all batches are of one class."""
+    by_hops: int
+    """1 for ENTO, 0 for FIFO."""
+    width: int
+    lines: Records
+    """Resource r has ``lines[r * width:(r + 1) * width]``."""
     busy: Ints
-    """A bit for each resource whose queue is not empty."""
+    """A bit for each resource at which something waits."""
+
+
+def new_scheduler(resources: int, by_hops: bool) -> Scheduler:
+    width = 16 if by_hops else 1
+    busy = np.zeros(resources // 64 + 1, np.int64)
+    return Scheduler(int(by_hops), width, new_lists(resources * width), busy)
+
+
+def widened(scheduler: Scheduler) -> Scheduler:
+    lines = new_lists(2 * len(scheduler.lines))
+    width = scheduler.width
+    lines.reshape(-1, 2 * width)[:, :width] = scheduler.lines.reshape(-1, width)
+    return scheduler._replace(width=2 * width, lines=lines)
+
+
+@inline
+def too_narrow(transit: Transit, scheduler: Scheduler) -> bool:
+    narrow: bool = transit.clock.most_hops * scheduler.by_hops >= scheduler.width
+    return narrow
 
 
 @inline
 def join(transit: Transit, scheduler: Scheduler, index: int, step: Record) -> None:
     """Put a batch into the queue of its step's resource."""
-    batches, station = transit.batches.items, transit.stations[step.resource]
-    batch = batches[index]
-    priority = batch.hops * scheduler.by_hops
-    batch.priority = priority
-    station.queued += batch.count * step.work
-    scheduler.busy[step.resource >> 6] |= 1 << (step.resource & 63)
-    before, leader = NONE, station.head
-    while leader != NONE and batches[leader].priority < priority:
-        before, leader = leader, batches[leader].next_class
-    if leader != NONE and batches[leader].priority == priority:
-        last = batches[batches[leader].class_end]
-        batch.next = last.next
-        last.next = batches[leader].class_end = index
-        return
-    batch.next = batch.next_class = leader
-    batch.class_end = index
-    if before == NONE:
-        station.head = index
-    else:
-        batches[before].next_class = batches[batches[before].class_end].next = index
+    batches, resource = transit.batches.items, step.resource
+    station, rank = transit.stations[resource], batches[index].hops * scheduler.by_hops
+    station.lowest = min(station.lowest, rank) if station.waiting else rank
+    station.waiting += 1
+    station.queued += batches[index].count * step.work
+    scheduler.busy[resource >> 6] |= 1 << (resource & 63)
+    append(batches, scheduler.lines[resource * scheduler.width + rank], index)
 
 
 @inline
 def serve_all(transit: Transit, scheduler: Scheduler, steps: Records, capacity: Floats) -> None:
     """One slot of service at every busy resource, in their order."""
     for word in range(len(scheduler.busy)):
-        bits = scheduler.busy[word]
+        bits = still = scheduler.busy[word]
         while bits:
             bit = trailing_zeros(bits)
             bits &= bits - 1
             resource = (word << 6) + bit
             if capacity[resource] > 0.0:
-                station = transit.stations[resource]
-                _serve(transit, steps, station, capacity[resource])
-                scheduler.busy[word] ^= int(station.head == NONE) << bit
+                _serve(transit, scheduler, steps, resource, capacity[resource])
+                still ^= int(transit.stations[resource].waiting == 0) << bit
+        scheduler.busy[word] = still
 
 
 @inline
-def _serve(transit: Transit, steps: Records, station: Record, capacity: float) -> None:
-    batches, budget = transit.batches.items, capacity
-    while station.head != NONE:
-        index = station.head
-        batch = batches[index]
+def _serve(
+    transit: Transit, scheduler: Scheduler, steps: Records, resource: int, capacity: float
+) -> None:
+    batches, station, budget = transit.batches.items, transit.stations[resource], capacity
+    while station.waiting:
+        line = scheduler.lines[resource * scheduler.width + station.lowest]
+        if line.head == NONE:
+            station.lowest += 1
+            continue
+        batch = batches[line.head]
         work, effort = steps[batch.step].work, budget + batch.done
         finished = finishing(batch.count, work, effort, capacity)
         budget = max(effort - finished * work, 0.0)
@@ -74,12 +91,9 @@ def _serve(transit: Transit, steps: Records, station: Record, capacity: float) -
             batch.done, budget = budget, 0.0
             if finished:
                 steps[batch.route].users += 1
-                send(transit, split_front(transit.batches, index, finished), station.latency)
+                send(transit, split_front(transit.batches, line.head, finished), station.latency)
             break
-        station.head = batch.next
-        if batch.class_end != index:
-            heir = batches[batch.next]
-            heir.class_end, heir.next_class = batch.class_end, batch.next_class
-        send(transit, index, station.latency)
+        station.waiting -= 1
+        send(transit, pop_front(batches, line), station.latency)
     station.served += capacity - budget
-    station.queued = station.queued - (capacity - budget) if station.head != NONE else 0.0
+    station.queued = station.queued - (capacity - budget) if station.waiting else 0.0

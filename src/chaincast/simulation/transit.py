@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.arrays import NONE, Record, Records, record
+from chaincast.arrays import Record, Records, record
 from chaincast.jit import inline
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.simulation.batches import BATCH
@@ -14,10 +14,10 @@ from chaincast.simulation.pool import Pool, append, is_low, new_lists, new_pool
 from chaincast.simulation.tally import Tally, in_flight, new_tally
 from chaincast.simulation.tracker import RANGE
 
-CLOCK = record(slot="i8", arrival="i8")
+CLOCK = record(slot="i8", arrival="i8", most_hops="i8")
 """``arrival`` is the next entry of the current block of arrivals."""
-STATION = record(head="i8", latency="i8", served="f8", queued="f8")
-"""A resource: the batch that it serves next, the work it has done, and the work that waits."""
+STATION = record(latency="i4", waiting="i4", lowest="i8", served="f8", queued="f8")
+"""A resource: its waiting batches, a rank at or below theirs, and the work done and queued."""
 
 
 class Transit(NamedTuple):
@@ -32,7 +32,7 @@ class Transit(NamedTuple):
 
 def new_transit(network: LayeredNetwork, warmup: int) -> Transit:
     stations = np.zeros(len(network.capacity), STATION)
-    stations["head"], stations["latency"] = NONE, network.latency
+    stations["latency"] = network.latency
     horizon = 1 << int(network.latency.max(initial=0) + 1).bit_length()
     return Transit(
         np.zeros(1, CLOCK)[0],
@@ -60,6 +60,7 @@ def send(transit: Transit, index: int, latency: int) -> None:
     batch = transit.batches.items[index]
     batch.hops += 1
     batch.done = 0.0
+    transit.clock.most_hops = max(transit.clock.most_hops, batch.hops)
     transit.tally.totals.hops += batch.count
     append(transit.batches.items, landing(transit, transit.clock.slot + 1 + latency), index)
 

@@ -17,7 +17,7 @@ from chaincast.errors import ChaincastError
 from chaincast.model.policy import DEFAULT_POLICY, STATIC
 from chaincast.model.scenario import Scenario
 from chaincast.planning.plan import Plan
-from chaincast.planning.planner import Planner, capacity, default_gap
+from chaincast.planning.planner import Planner, capacity
 from chaincast.planning.region import Region, region
 from chaincast.simulation.run import Run
 from chaincast.simulation.simulate import simulate
@@ -25,6 +25,9 @@ from chaincast.studies.compare import compare
 from chaincast.studies.design import choose_design, failures_to_try
 from chaincast.studies.study import SAFE_LOAD, UPGRADE, Study, Upgrade
 from chaincast.studies.workers import available_cores
+
+_LARGE = 500_000
+"""Flows times resources, above which a region is found to within 1% only."""
 
 
 def survey(
@@ -55,6 +58,11 @@ def survey(
         design, policies=list(comparison.capacities), loads=comparison._experiment.loads
     )
     most = failures_to_try(plan)
+    if not plan.exact or len(scenario.flows) * len(scenario.resources) > _LARGE:
+        planner.gap = 0.01
+        notes.append(
+            "Failures, upgrades and the other policies' capacities are solved to within 1%."
+        )
     plan.failures = planner.failures(plan, part_of(progress, 0.7, 0.1), most)
     if len(plan.failures) == most:
         notes.append(f"Only the failures of the {most} busiest links and sites were tried.")
@@ -78,7 +86,7 @@ def survey(
                 for name in policies
             ]
         alternatives, upgrades, polygon = (
-            _alternatives(steady),
+            _alternatives(steady, planner.gap),
             _upgrades(planner, plan),
             _region(steady),
         )
@@ -107,12 +115,15 @@ def _whole_story(scenario: Scenario, slots: int) -> int:
     return length if length > last else max(slots, last * 3 // 2)
 
 
-def _alternatives(scenario: Scenario) -> dict[str, Plan]:
+def _alternatives(scenario: Scenario, gap: float | None) -> dict[str, Plan]:
     plans = {}
     if any(scenario.chain(flow.service) for flow in scenario.flows):
-        plans = {key: capacity(scenario, key) for key in ("nearest-source", "nearest-destination")}
+        plans = {
+            key: capacity(scenario, key, gap=gap)
+            for key in ("nearest-source", "nearest-destination")
+        }
     if any(flow.cast in ("multicast", "broadcast") for flow in scenario.flows):
-        plans["split"] = capacity(scenario, split_multicast=True)
+        plans["split"] = capacity(scenario, split_multicast=True, gap=gap)
     return plans
 
 
@@ -133,11 +144,12 @@ def _region(scenario: Scenario) -> Region | None:
         if flow.service and flow.service not in names:
             services[flow.service] += flow.rate  # type: ignore[assignment]
     flows = [flow.name for flow in sorted(scenario.flows, key=lambda flow: -flow.rate)]
+    large = len(scenario.flows) * len(scenario.resources) > _LARGE
     for pair in ([name for name, _ in services.most_common(2)], flows[:2]):
         if len(pair) == 2:
             try:
                 return region(
-                    scenario, pair[0], pair[1], default_gap(scenario) if pair != flows[:2] else 0
+                    scenario, pair[0], pair[1], 0.01 if large and pair != flows[:2] else None
                 )
             except ChaincastError:
                 continue  # One of the two needs no resource, so the region has no edge.
