@@ -1,6 +1,8 @@
 """Steiner trees: the peer's CPU time over ours."""
 
+import logging
 import statistics
+import time
 
 import networkx as nx
 import numpy as np
@@ -14,7 +16,7 @@ from chaincast.routing.layers import LayeredNetwork, arc_costs
 from chaincast.routing.tree_finder import TreeFinder
 
 INSTANCES = 10
-MODES = [{}, {"dual_ascent": True}, {"dual_ascent": False}]
+MODES = [{}, {"dual_ascent": True}, {"exact": False}]
 
 
 def layered_graph(name, random):
@@ -29,22 +31,26 @@ def layered_graph(name, random):
 
 
 def exact(name, count):
-    """Each side starts from its own ready-built graph. steinerpy gets its fastest exact mode."""
+    """Each side has its own ready-built graph. The peer's fastest mode is a heuristic."""
     random, rows = np.random.default_rng(count), []
     for _ in range(INSTANCES):
         graph, cost, theirs, nodes = layered_graph(name, random)
         terminals = (2 * nodes + random.choice(nodes, count, replace=False)).astype(np.int32)
         rows.append(one_instance(TreeFinder(graph), cost, theirs, terminals))
-    peer, core, public = np.transpose(rows)
-    label = f"{name}, {count} terminals ({np.median(peer) * 1e3:.2g} ms)"
-    line(label, f"core {spread(ratios(peer, core))}; from NetworkX {spread(ratios(peer, public))}")
+    quickest, proving, core, public = np.transpose(rows)
+    for mode, peer in (("fastest mode", quickest), ("fastest proof", proving)):
+        label = f"{name}, {count} terminals, {mode} ({np.median(peer) * 1e3:.3g} ms)"
+        line(
+            label,
+            f"core {spread(ratios(peer, core))}; from NetworkX {spread(ratios(peer, public))}",
+        )
 
 
 def one_instance(finder, cost, graph, terminals):
     ends, repeats = terminals.tolist(), 20
 
     def peer(mode):
-        return steinerpy.DirectedSteinerProblem(graph, 0, ends).get_solution(threads=1, **mode)
+        return steinerpy.DirectedSteinerProblem(graph, 0, ends).get_solution(**mode)
 
     def core():
         return [finder.find(cost, 0, terminals, "exact") for _ in range(repeats)][-1]
@@ -53,12 +59,12 @@ def one_instance(finder, cost, graph, terminals):
         return [chaincast.steiner_tree(graph, 0, ends, method="exact") for _ in range(repeats)][-1]
 
     core(), public(), peer({})
-    seconds, theirs = min(
-        (timed(lambda mode=mode: peer(mode)) for mode in MODES), key=lambda r: r[0]
-    )
-    (inner, tree), (outer, _) = timed(core), timed(public)
+    tries = [timed(lambda mode=mode: peer(mode)) for mode in MODES]
+    seconds, theirs = min((each for each in tries if each[1].gap < 1e-6), key=lambda each: each[0])
+    # Only this thread counts, as the peer leaves solver threads spinning for a while.
+    (inner, tree), (outer, _) = (timed(work, time.thread_time) for work in (core, public))
     assert abs(tree.cost / theirs.objective - 1) < 1e-6, "the costs differ"
-    return seconds, inner / repeats, outer / repeats
+    return min(each[0] for each in tries), seconds, inner / repeats, outer / repeats
 
 
 def approximate():
@@ -86,7 +92,8 @@ def approximate():
 
 
 def main():
+    logging.disable(logging.INFO)
     for name in ("paper-two-unicast", "germany50"):
-        for count in range(3, 9):
+        for count in (3, 5, 8):
             exact(name, count)
     approximate()

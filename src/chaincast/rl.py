@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from chaincast.errors import ChaincastError, missing_extra, whole
 from chaincast.formats.loader import load as load_scenario
 from chaincast.model.scenario import Scenario
+from chaincast.planning.load import resolve_scale
 from chaincast.simulation.outside import MANUAL
-from chaincast.simulation.stepping import Simulation, resolve_scale
+from chaincast.simulation.stepping import Simulation
 
 try:
     import gymnasium

@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +15,12 @@ from chaincast.control import live, virtual_queues
 from chaincast.control.admission import new_gates
 from chaincast.control.decision import Decision
 from chaincast.control.router import Trees, new_router
+from chaincast.control.targets import Target, Targets
 from chaincast.errors import ChaincastError, NoRouteError, choice, listing, quote, whole
 from chaincast.formats.event_section import parse_change
 from chaincast.jit import bound
 from chaincast.model import limits
 from chaincast.model.event import Event, NetworkState
-from chaincast.model.flow import Flow
 from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY, POLICIES
 from chaincast.model.route import Step
 from chaincast.model.scenario import Scenario, require_scenario
@@ -29,21 +29,8 @@ from chaincast.routing.path import Prices
 from chaincast.routing.workspace import new_workspace
 
 _REMEMBERED = 20_000
-"""So many ad-hoc requests, and so many routes' steps, are kept ready."""
+"""The steps of so many paths are kept ready."""
 _SAVED = ("backlog", "booked", "recent", "usage", "learned")
-
-
-class Target(NamedTuple):
-    """A flow or an ad-hoc request, checked and ready to route."""
-
-    name: str | None
-    flow: Flow
-    chain: int
-    source: int
-    terminals: Ints
-    tree: bool
-    aid: Record
-    gate: Record
 
 
 class Controller:
@@ -78,8 +65,7 @@ class Controller:
         self._state = NetworkState(scenario.network, scenario.resources)
         self._events = deque(scenario.events if scheduled_events else ())
         self._lock = threading.RLock()
-        self._targets: dict[object, Target] = {}
-        self._ad_hoc: dict[Flow, Target] = {}
+        self._targets = Targets(network, policy, self._router.aids, self._gates)
         self._steps: dict[tuple[int, bytes], tuple[Step, ...]] = {}
         self._spare_trees: list[Trees] = []
         self._slot = self._changes = 0
@@ -107,12 +93,12 @@ class Controller:
         With ``admit``, some or all may be rejected. With ``book=False``, nothing changes.
         Raises ``NoRouteError`` while failures leave no route.
         """
-        target = self._target(flow, source, to, service, cast)
+        target = self._targets.find(flow, source, to, service, cast)
         return self._decide(target, _count(packets), 0, self._flags(admit, book))
 
     def dispatch(self, flow: str, packets: int, *, admit: bool | None = None) -> list[Decision]:
         """As ``route``, for packets that may part ways. This is what the simulator does."""
-        target, flags = self._target(flow), self._flags(admit, True) | live.SPLIT
+        target, flags = self._targets.find(flow), self._flags(admit, True) | live.SPLIT
         decisions = [self._decide(target, _count(packets), 0, flags)]
         sent, total = decisions[0].packets, packets - decisions[0].rejected
         while sent < total:
@@ -176,50 +162,6 @@ class Controller:
 
     def _flags(self, admit: bool | None, book: bool) -> int:
         return live.ADMIT * bool(self._admit if admit is None else admit) | live.BOOK * bool(book)
-
-    def _target(
-        self,
-        name: str | None,
-        source: str | None = None,
-        to: str | Sequence[str] = (),
-        service: str | None = None,
-        cast: str | None = None,
-    ) -> Target:
-        ad_hoc = source is not None or to != () or service is not None or cast is not None
-        if (name is not None) == ad_hoc or (ad_hoc and source is None):
-            raise ChaincastError(
-                "name either a flow, or a source with its destinations and service."
-            )
-        if source is not None:
-            return self._ad_hoc_target(Flow("request", source, to, 1.0, service, cast))
-        target = self._targets.get(name) if isinstance(name, str) else None
-        if target is None:
-            index = self.scenario.flow_index(name)
-            flow, request = self.scenario.flows[index], self._network.requests[index]
-            target = self._targets[flow.name] = Target(
-                *(flow.name, flow, int(request.chain), int(request.source)),
-                *(self._network.terminals_of(index), bool(request.tree)),
-                *(self._router.aids[index], self._gates[index]),
-            )
-        return target
-
-    def _ad_hoc_target(self, flow: Flow) -> Target:
-        target = self._ad_hoc.get(flow)
-        if target is None:
-            self.scenario.check_names(flow)
-            if flow.service and self.policy.startswith("nearest"):
-                raise ChaincastError(
-                    f"{self.policy} pins hosts for the scenario's flows only. Name one."
-                )
-            requests, terminals = self._network.encode([flow])
-            chain, source, _, _, tree = requests[0].item()
-            if len(self._ad_hoc) > _REMEMBERED:
-                self._ad_hoc.clear()
-            aid, gate = self._router.aids[-1], self._gates[-1:].copy()[0]
-            target = self._ad_hoc[flow] = Target(
-                None, flow, chain, source, terminals, tree, aid, gate
-            )
-        return target
 
     def _decide(self, target: Target, left: int, sent: int, flags: int) -> Decision:
         aid, gate = target.aid, target.gate

@@ -11,10 +11,10 @@ from chaincast.errors import ChaincastError, listing, plural, quote
 from chaincast.formats.headers import Header, node_header, parse_header
 from chaincast.formats.numerals import parse_number
 from chaincast.formats.quantity import Quantity, Unit, parse_quantity, parse_unit
-from chaincast.formats.spec import parse_mode
 from chaincast.formats.speed_label import label_speed
 from chaincast.formats.text import within
 from chaincast.formats.topology import StatedLink, StatedNode, Topology
+from chaincast.formats.values import parse_mode
 from chaincast.model.names import as_name, unused_name
 
 Attributes = Mapping[Any, Any]

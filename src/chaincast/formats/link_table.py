@@ -8,10 +8,10 @@ from chaincast.errors import ChaincastError, listing, quote, unknown
 from chaincast.formats.attributed import position_of
 from chaincast.formats.headers import node_header
 from chaincast.formats.quantity import RATES, Quantity
-from chaincast.formats.spec import parse_mode
 from chaincast.formats.speed_label import label_speed
 from chaincast.formats.table import Cell, Columns, Table, text_of
 from chaincast.formats.topology import StatedLink, StatedNode, Topology
+from chaincast.formats.values import parse_mode
 from chaincast.model.names import as_name
 
 TOTALS = ("total", "totals", "sum", "grand total")

@@ -9,8 +9,9 @@ from dataclasses import replace
 from chaincast.errors import ChaincastError, at, listing, plural, quote
 from chaincast.formats.converter import Converter
 from chaincast.formats.quantity import Quantity, parse_unit
-from chaincast.formats.spec import BY_DISTANCE, LinkSpec, NetworkSpec
+from chaincast.formats.spec import LinkSpec, NetworkSpec
 from chaincast.formats.topology import StatedLink, StatedNode, Topology
+from chaincast.formats.values import BY_DISTANCE
 from chaincast.model.network import Link, Network, Node, links_by_ends, unknown_node
 from chaincast.model.reach import islands
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -10,105 +10,33 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    PlainValidator,
     ValidationError,
     WithJsonSchema,
     model_validator,
 )
 
-from chaincast.errors import ChaincastError, choice, quote, unknown, whole
-from chaincast.formats.numerals import parse_number
-from chaincast.formats.quantity import Quantity, Unit, parse_plain, parse_quantity, parse_unit
-from chaincast.model.event import STATES
-from chaincast.model.flow import ARRIVALS, CASTS
-from chaincast.model.names import as_name, as_names
-from chaincast.model.network import MODES
+from chaincast.errors import ChaincastError, quote, unknown
+from chaincast.formats.values import (
+    Cast,
+    Figure,
+    Latency,
+    Mark,
+    Mode,
+    Name,
+    Names,
+    Plain,
+    Position,
+    State,
+    UnitName,
+    Whole,
+    by_name,
+    one_of,
+    parsed_by,
+)
+from chaincast.model.flow import ARRIVALS
 
 VERSION = 1
-BY_DISTANCE = "distance"
 S = TypeVar("S", bound="Section")
-
-
-def _read(parse: Callable[[Any], Any]) -> PlainValidator:
-    return PlainValidator(lambda value: parse(value))
-
-
-def _one_of(kind: str, known: Sequence[str], **synonyms: str) -> Callable[[Any], str]:
-    def parse(value: Any) -> str:
-        word = (
-            value.strip().lower().replace("-", "").replace("/", "")
-            if isinstance(value, str)
-            else value
-        )
-        return choice(kind, synonyms.get(str(word), word), known)
-
-    return parse
-
-
-def _latency(value: Any) -> Quantity | str:
-    return BY_DISTANCE if str(value).strip().lower() == BY_DISTANCE else parse_quantity(value)
-
-
-def _names(value: Any) -> tuple[str, ...]:
-    if isinstance(value, Mapping):
-        raise ChaincastError("expected a name or a list of names, as in [a, b].")
-    return as_names(value)
-
-
-def _position(value: Any) -> tuple[float, float]:
-    if isinstance(value, list | tuple) and len(value) == 2:
-        x, y = (parse_number(str(part), ".") for part in value)
-        if max(abs(x), abs(y)) < 1e15:
-            return x, y
-    raise ChaincastError("expected [longitude, latitude].")
-
-
-def _by_name(value: Any) -> Any:
-    """A mapping whose keys are names. An entry may be empty, and a list gives only the names."""
-    if isinstance(value, list | tuple) and not any(isinstance(item, Mapping) for item in value):
-        value = dict.fromkeys(as_names(value))
-    if not isinstance(value, Mapping):
-        raise ChaincastError("expected names as keys, as in {Denver: ...}.")
-    result: dict[str, Any] = {}
-    for key, entry in value.items():
-        if as_name(key) in result:
-            raise ChaincastError(f"the name {quote(key)} is repeated. Keep one.")
-        result[as_name(key)] = entry
-    return result
-
-
-parse_mode = _one_of(
-    "mode",
-    MODES,
-    **dict.fromkeys(("directed", "simplex", "unidirectional"), "oneway"),
-    **dict.fromkeys(("fullduplex", "bidirectional", "undirected", "both", "twoway"), "duplex"),
-    halfduplex="shared",
-)
-_TEXT = {"type": ["string", "number"]}
-_FIGURE = WithJsonSchema({"type": ["number", "string"], "minimum": 0})
-
-Name = Annotated[str, _read(as_name), WithJsonSchema(_TEXT)]
-Names = Annotated[
-    tuple[str, ...],
-    _read(_names),
-    WithJsonSchema({"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]}),
-]
-Figure = Annotated[Quantity, _read(parse_quantity), _FIGURE]
-Plain = Annotated[float, _read(parse_plain), _FIGURE]
-Whole = Annotated[int, _read(lambda value: whole(parse_plain(value))), _FIGURE]
-UnitName = Annotated[Unit, _read(parse_unit), WithJsonSchema({"type": "string"})]
-Latency = Annotated[Quantity | str, _read(_latency), _FIGURE]
-Mode = Annotated[str, _read(parse_mode), WithJsonSchema({"enum": list(MODES)})]
-Cast = Annotated[str, _read(_one_of("cast", CASTS)), WithJsonSchema({"enum": list(CASTS)})]
-State = Annotated[str, _read(_one_of("state", STATES)), WithJsonSchema({"enum": list(STATES)})]
-Mark = Annotated[
-    str, _read(_one_of("decimal mark", (".", ","))), WithJsonSchema({"enum": [".", ","]})
-]
-Position = Annotated[
-    tuple[float, float],
-    _read(_position),
-    WithJsonSchema({"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}),
-]
 
 
 def key(description: str, **options: Any) -> Any:
@@ -179,7 +107,7 @@ class NetworkSpec(FileOptions):
     topohub: Name | None = key("A topohub key, such as sndlib/geant.")
     link_defaults: LinkDefaults = key("Fills only what is missing.", default_factory=LinkDefaults)
     node_defaults: NodeDefaults = key("Fills only what is missing.", default_factory=NodeDefaults)
-    nodes: Annotated[dict[str, NodeSpec | None], BeforeValidator(_by_name)] = key(
+    nodes: Annotated[dict[str, NodeSpec | None], BeforeValidator(by_name)] = key(
         "Adds to or overrides the file. Link ends need no entry.", default_factory=dict
     )
     links: list[LinkSpec] = key("Adds to or overrides the file.", default_factory=list)
@@ -190,7 +118,7 @@ class FunctionSpec(Section):
     compute: Figure = Field(description="Work per unit of input, or as in '2 cores/Gbps'.")
     scale: Plain = key("Output per unit of input.", default=1.0)
     at: Names | None = key("Where it may run. Default: every node that has compute.")
-    compute_at: Annotated[dict[str, Figure], BeforeValidator(_by_name)] = key(
+    compute_at: Annotated[dict[str, Figure], BeforeValidator(by_name)] = key(
         "Overrides 'compute' by node.", default_factory=dict
     )
 
@@ -205,12 +133,12 @@ def _arrivals(value: Any) -> str | OnOffSpec:
         # Other YAML readers turn the keys 'on' and 'off' into booleans.
         words: dict[Any, str] = {True: "on", False: "off"}
         return validate(OnOffSpec, {words.get(name, name): part for name, part in value.items()})
-    return _one_of("arrival process", ARRIVALS, on_off="onoff")(value)
+    return one_of("arrival process", ARRIVALS, on_off="onoff")(value)
 
 
 Arrivals = Annotated[
     str | OnOffSpec,
-    _read(_arrivals),
+    parsed_by(_arrivals),
     WithJsonSchema({"anyOf": [{"enum": list(ARRIVALS)}, OnOffSpec.model_json_schema()]}),
 ]
 
@@ -233,7 +161,7 @@ class FlowSpec(TrafficSpec):
 class DemandSpec(TrafficSpec, FileOptions):
     source: Annotated[
         str | None,
-        _read(_one_of("source of demands", ("network", "gravity"))),
+        parsed_by(one_of("source of demands", ("network", "gravity"))),
         WithJsonSchema({"enum": ["network", "gravity"]}),
     ] = key("The demands that came with the topology, or a gravity model.", alias="from")
     file: Name | None = key("An SNDlib file, a list or a square matrix.")
@@ -241,7 +169,7 @@ class DemandSpec(TrafficSpec, FileOptions):
     slots_per_sample: Figure | None = key("How long each sample of a trace lasts.")
     dates: Annotated[
         str | None,
-        _read(_one_of("date order", ("dmy", "mdy"))),
+        parsed_by(one_of("date order", ("dmy", "mdy"))),
         WithJsonSchema({"enum": ["dmy", "mdy"]}),
     ] = key("Whether 01/02/2024 has the day or the month first.")
     scale: Plain = key("Multiplies the rates.", default=1.0)
@@ -271,7 +199,7 @@ class ScenarioSpec(Section):
     name: Name | None = key("A title for results.")
     units: UnitsSpec | None = key("What a slot and a packet stand for.")
     network: NetworkSpec
-    services: Annotated[dict[str, list[FunctionSpec]], BeforeValidator(_by_name)] = key(
+    services: Annotated[dict[str, list[FunctionSpec]], BeforeValidator(by_name)] = key(
         "Chains of functions, by name.", default_factory=dict
     )
     flows: list[FlowSpec] = key("Single flows of any cast.", default_factory=list)

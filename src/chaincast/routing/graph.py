@@ -27,7 +27,7 @@ class Graph(NamedTuple):
 
 def build_graph(vertices: int, arcs: Records) -> Graph:
     """Index ``arcs``, which need not be sorted."""
-    arcs = arcs[np.argsort(arcs["tail"], kind="stable")]
+    arcs = arcs.take(np.argsort(arcs["tail"], kind="stable"))
     by_head = np.argsort(arcs["head"], kind="stable")
     incoming = np.empty(len(arcs), INCOMING)
     incoming["arc"] = by_head

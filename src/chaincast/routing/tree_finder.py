@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.arrays import NONE, Floats, Ints
+from chaincast.arrays import NONE, Floats, Ints, Record
 from chaincast.routing.graph import Graph
 from chaincast.routing.tree import FEW_TERMINALS, affordable_terminals, find_tree, new_effort
-from chaincast.routing.workspace import new_workspace
+from chaincast.routing.workspace import Workspace, new_workspace
 
 _ATTEMPTS = 12
 _STEPS = {"quick": 3e6, "auto": 2e9, "exact": 2e10}
@@ -36,13 +37,7 @@ class TreeFinder:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self._size = (len(graph.first_out) - 1, len(graph.arcs))
-        self._space = new_workspace(*self._size, 0)
-        self._efforts = {
-            method: new_effort(max(FEW_TERMINALS, affordable_terminals(*self._size, steps)), 4)
-            for method, steps in _STEPS.items()
-        }
-        self._efforts["auto"].attempts = _ATTEMPTS
-        self._efforts["approx"] = new_effort(0, _ATTEMPTS)
+        self._space: Workspace | None = None
 
     def find(
         self, cost: Floats, root: int, terminals: Ints, method: str, seconds: float = math.inf
@@ -65,9 +60,17 @@ class TreeFinder:
         return best._replace(bound=best.cost if bound >= best.cost * (1 - 1e-9) else bound)
 
     def _compiled(self, cost: Floats, root: int, terminals: Ints, method: str) -> FoundTree:
-        effort = self._efforts[method]
+        effort = _effort(method, *self._size)
         table = self._size[0] << len(terminals) if len(terminals) <= effort["exact_up_to"] else 0
-        if table > len(self._space.table):
+        if self._space is None or table > len(self._space.table):
             self._space = new_workspace(*self._size, table)
         length, total, bound = find_tree(self._graph, cost, root, terminals, effort, self._space)
         return FoundTree(self._space.route[: 0 if length == NONE else length].copy(), total, bound)
+
+
+@functools.lru_cache(maxsize=256)
+def _effort(method: str, vertices: int, arcs: int) -> Record:
+    if method == "approx":
+        return new_effort(0, _ATTEMPTS)
+    most = max(FEW_TERMINALS, affordable_terminals(vertices, arcs, _STEPS[method]))
+    return new_effort(most, _ATTEMPTS if method == "auto" else 4)

@@ -12,8 +12,9 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from chaincast.control.controller import Controller, Target
+from chaincast.control.controller import Controller
 from chaincast.control.decision import Decision
+from chaincast.control.targets import Target
 from chaincast.errors import ChaincastError, NoRouteError, at
 from chaincast.formats.event_section import parse_change
 from chaincast.model import limits
@@ -124,7 +125,7 @@ class Service:
             request.service,
             request.cast,
         )
-        target = self.controller._target(*words)
+        target = self.controller._targets.find(*words)
         if target.name is None:
             limits.check(len(target.terminals), DESTINATIONS, "destinations")
         return target

@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 
 from chaincast.arrays import Floats
 from chaincast.control.virtual_queues import rule_of
-from chaincast.display import figure
 from chaincast.errors import ChaincastError, choice, number, whole
 from chaincast.model import limits
 from chaincast.model.event import NetworkState
 from chaincast.model.policy import BACKPRESSURE, DEFAULT_POLICY, POLICIES, SCHEDULERS, STATIC
 from chaincast.model.scenario import Scenario, require_scenario
-from chaincast.planning.plan import Plan
+from chaincast.planning.load import resolve_scale
 from chaincast.planning.planner import capacity, planned_routes
 from chaincast.planning.restricted import fewest_hop_routes, network_for
 from chaincast.simulation.arrivals import Arrivals
@@ -38,32 +37,6 @@ from chaincast.simulation.summary import summarise
 from chaincast.simulation.timeline import Recorder, Timeline
 
 MEMORY_LIMIT_MB = 2048.0
-
-
-def resolve_scale(
-    scenario: Scenario, load: float | None, scale: float | None
-) -> tuple[float, list[str]]:
-    """The multiplier on the rates, and a note if ``load`` rests on a factor that is not exact."""
-    if load is None:
-        return 1.0 if scale is None else number(scale, "scale"), []
-    if scale is not None:
-        raise ChaincastError("give either load (a share of capacity) or scale (a multiplier).")
-    load = number(load, "load")
-    factor, notes = usable_factor(capacity(scenario))
-    return load * factor, notes
-
-
-def usable_factor(plan: Plan) -> tuple[float, list[str]]:
-    if not 0 < plan.factor < math.inf:
-        raise ChaincastError(
-            f"a load is a share of the capacity factor, which is {figure(plan.factor)} here. "
-            "'chaincast capacity' says why. To simulate, use scale."
-        )
-    bracket = (
-        f"Loads refer to a capacity factor of {figure(plan.factor, 6)}. "
-        f"The true one may be up to {figure(plan.upper_bound, 6)}."
-    )
-    return plan.factor, [] if plan.exact else [bracket]
 
 
 def require_prices(policy: object) -> None:

@@ -20,11 +20,12 @@ from chaincast.model import limits
 from chaincast.model.names import unused_name
 from chaincast.model.policy import BACKPRESSURE, DEFAULT_POLICY, POLICIES, SCHEDULERS
 from chaincast.model.scenario import Scenario, fingerprint, require_scenario
+from chaincast.planning.load import usable_factor
 from chaincast.planning.plan import Plan
 from chaincast.planning.planner import capacity
 from chaincast.simulation.outside import find_policy, name_of
 from chaincast.simulation.simulate import default_slots
-from chaincast.simulation.stepping import require_prices, usable_factor
+from chaincast.simulation.stepping import require_prices
 from chaincast.studies.comparison import Comparison
 from chaincast.studies.experiment import Experiment, Job, Row, Variant, parse_variant
 from chaincast.studies.store import open_store
