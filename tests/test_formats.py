@@ -68,7 +68,7 @@ def test_sndlib_twins_are_one_way_and_units_are_checked(tmp_path):
     assert [(k.capacity, k.mode) for k in found.network.links] == [(5, "oneway"), (7, "oneway")]
     assert "reverse twin" in found.notes[0]
     with pytest.raises(ChaincastError, match="unknown unit 'FURLONGS'"):
-        inspect(written(tmp_path, "META (\n unit = FURLONGS\n)\n" + text))
+        inspect(written(tmp_path, "META (\n origin = a) by us\n unit = FURLONGS\n)\n" + text))
 
 
 def test_spreadsheets():

@@ -52,6 +52,9 @@ def _entries(text: str) -> Iterator[tuple[str, int, str]]:
                     f"line {number}: expected a section such as 'LINKS (', not {quote(line)}."
                 )
             section, line, depth = opening[1].upper(), opening[2].strip(), 1
+        if section == "META" and "=" in line and not re.fullmatch(r"[^(]*\s\)", line):
+            yield section, number, line  # Free text, whose brackets need not match.
+            continue
         depth += line.count("(") - line.count(")")
         if depth < 0 or (not depth and not line.endswith(")")):
             raise ChaincastError(f"line {number}: the brackets do not match.")

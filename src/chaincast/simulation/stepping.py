@@ -112,6 +112,10 @@ class Simulation:
     def observe(self) -> Observation:
         """The queues at the start of the next slot. All zero under backpressure."""
         engine = self._engine
+        try:
+            self._apply_events()
+        except OutOfRoomError:
+            self.stopped_early = True
         arrived, delivered, rejected = engine.transit.tally.totals.item()[:3]
         virtual = (
             np.zeros(len(self._capacity)) if engine.queues is None else engine.queues.backlog.copy()

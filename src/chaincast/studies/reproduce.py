@@ -247,7 +247,8 @@ def _backpressure_claim(comparison: Comparison) -> Claim:
 
 
 def _fifo_claim(runs: dict[str, Comparison], folder: Path) -> Claim:
-    ax, entries, everywhere = new_axes(), [], []
+    ax, entries = new_axes(), []
+    everywhere: list[float] = []
     for index, (name, comparison) in enumerate(runs.items()):
         ratios = {}
         for ento in (point for point in comparison.points if point.policy == "ucnc"):
