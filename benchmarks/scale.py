@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 from helpers import case, resized
 
@@ -44,7 +45,10 @@ def fit(scenario, random):
         arcs["work"] * np.repeat(rates, np.diff(routes.first)),
         len(layered.capacity),
     )
-    load = (load + 1) * random.uniform(0.7, 1.3, len(load))
+    load = (load + 1) * random.uniform(0.97, 1.03, len(load))
+    # A link with no way around it would be one obvious cut, so those get room to spare.
+    bridges = {frozenset(ends) for ends in nx.bridges(nx.Graph(scenario.network.to_networkx()))}
+    load *= [3 if frozenset((r.source, r.target)) in bridges else 1 for r in scenario.resources]
     pairs = list(zip(scenario.resources, load, strict=True))
     links = [chaincast.Link(r.source, r.target, size, "oneway") for r, size in pairs if r.source]
     compute = {r.node: size for r, size in pairs if r.node}

@@ -220,7 +220,7 @@ class _Bracket:
 
     def _balance(self, columns: Columns, sharpness: float) -> tuple[Floats, Floats]:
         utilisation = self._utilisation(columns)
-        for _ in range(4):
+        for _ in range(2 if len(self.capacity) <= _SMALL else 4):
             peak = utilisation.max()
             weight = np.exp(np.maximum(sharpness * (utilisation / peak - 1), -200.0))
             pressure = Pressure(weight, self.per_work * (sharpness / peak), np.zeros(len(weight)))

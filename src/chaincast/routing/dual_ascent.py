@@ -12,7 +12,7 @@ import numpy as np
 
 from chaincast.arrays import NONE, Floats, Ints
 from chaincast.jit import inline, kernel
-from chaincast.routing.dijkstra import relax_in, reset, seed
+from chaincast.routing.dijkstra import relax_in, relax_out, reset, seed
 from chaincast.routing.graph import Graph
 from chaincast.routing.heap import pop, push
 from chaincast.routing.workspace import Workspace
@@ -54,6 +54,24 @@ def ascend(graph: Graph, cost: Floats, root: int, terminals: Ints, space: Worksp
     for terminal in terminals:
         vertices[terminal].active = False
     return bound
+
+
+@kernel
+def rule_out(graph: Graph, cost: Floats, root: int, slack: float, space: Workspace) -> None:
+    """Leave in ``rank`` the costs, with infinity for arcs that no tree within ``slack`` has.
+
+    A tree costs at least the bound plus its arcs' reduced costs, those from the root included.
+    """
+    search = space.search
+    reset(search, len(graph.first_out) - 1)
+    size = seed(search, 0, root)
+    while size > 0 and search.heap[0].key <= slack:
+        distance, vertex, size = pop(search.heap, size)
+        if distance <= search.distance[vertex]:
+            size = relax_out(graph, space.adjusted, search, size, vertex)
+    for arc in range(len(graph.arcs)):
+        possible = search.distance[graph.arcs[arc].tail] + space.adjusted[arc] <= slack
+        space.rank[arc] = cost[arc] if possible else np.inf
 
 
 @inline

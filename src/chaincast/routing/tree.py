@@ -7,7 +7,7 @@ import numpy as np
 from chaincast.arrays import NONE, Floats, Ints, Record, record
 from chaincast.errors import ChaincastError
 from chaincast.jit import entry, kernel
-from chaincast.routing.dual_ascent import ascend
+from chaincast.routing.dual_ascent import ascend, rule_out
 from chaincast.routing.exact_tree import solve_subsets, trace_subsets
 from chaincast.routing.graph import Graph
 from chaincast.routing.heuristic_tree import exchange_paths, grow_by_paths, grow_by_rank
@@ -54,6 +54,7 @@ def find_tree(
     Returns its number of arcs (NONE if there is no tree), its cost, and a lower bound on the
     minimum cost. The bound equals the cost when the tree is proved minimal.
     """
+    candidates = cost
     if len(terminals) > effort.exact_first:
         bound = ascend(graph, cost, root, terminals, space)
         if bound == np.inf:
@@ -63,7 +64,9 @@ def find_tree(
             return length, total, total
         if len(terminals) > effort.exact_up_to:
             return length, total, bound
-    if solve_subsets(graph, cost, root, terminals, space) == np.inf:
+        rule_out(graph, cost, root, total * (1 + 1e-9) - bound, space)
+        candidates = space.rank
+    if solve_subsets(graph, candidates, root, terminals, space) == np.inf:
         return NONE, np.inf, np.inf
     trace_subsets(graph, root, terminals, space)
     length = list_tree(graph, root, terminals, space.vertices, space.route)
