@@ -103,3 +103,7 @@ def test_ucnc_plus_ignores_the_compute_unit(unit):
 @pytest.mark.parametrize("name", FACTORS)
 def test_ucnc_plus_is_stable_at_95_percent(name):
     assert simulate(case(name), load=0.95, slots=4000 if name == "germany50" else 30_000).stable
+
+
+def test_ucnc_plus_still_tells_resources_apart_when_all_are_nearly_full():
+    assert delay_ratio(case("paper-expand"), 0.95, 200_000) < 1

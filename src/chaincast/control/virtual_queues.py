@@ -24,9 +24,9 @@ RULE = record(kind="i8", slot="i8", epoch="i8", memory="f8")
 
 LEARNING_PERIOD = 16
 """ucnc-plus updates its estimate of each utilisation every so many slots."""
-_MEMORY = 2000.0
+_MEMORY = 4000.0
 """The estimate averages over so many slots, or packet service times if those are longer."""
-_FULLEST = 0.95
+_FULLEST = 0.98
 """The estimate counts up to here, which keeps its price bounded."""
 _FREE_WAIT = 0.5
 """Work that takes less of a slot than this delays nobody, so it is not priced."""
