@@ -21,6 +21,7 @@ from chaincast.cli.options import (
     Slots,
     Split,
     Workers,
+    admission,
     numbers,
 )
 from chaincast.cli.output import say, show, working
@@ -146,7 +147,7 @@ def simulate(
     with working("Simulating") as progress:
         run = chaincast.simulate(
             *(chaincast.load(file), policy, scheduler, slots, seed, load, scale, split_multicast),
-            admit=patience if patience is not None else admit,
+            admit=admission(admit, patience),
             warmup=warmup,
             trees=trees,
             eta=eta,
@@ -187,7 +188,7 @@ def compare(
             cluster=cluster,
             scheduler=scheduler,
             split_multicast=split_multicast,
-            admit=patience if patience is not None else admit,
+            admit=admission(admit, patience),
             workers=workers,
             force=force,
             progress=progress,
@@ -259,5 +260,4 @@ def serve(
     """Answer routing requests over HTTP."""
     from chaincast.server.launch import serve
 
-    knob = patience if patience is not None else admit
-    serve(chaincast.load(file), policy, knob, (host, port), state, token_file)
+    serve(chaincast.load(file), policy, admission(admit, patience), (host, port), state, token_file)

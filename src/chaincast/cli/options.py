@@ -26,6 +26,11 @@ Replications = Annotated[int, Option(help="Independent runs of each point.")]
 Workers = Annotated[int | None, Option(help="Cores to use. Default: all.")]
 
 
+def admission(admit: bool, patience: float | None) -> bool | float:
+    """The two flags as the library's one ``admit`` argument."""
+    return admit if patience is None else patience
+
+
 def numbers(option: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",") if part.strip()]

@@ -27,7 +27,7 @@ from chaincast.studies.study import SAFE_LOAD, UPGRADE, Study, Upgrade
 from chaincast.studies.workers import available_cores
 
 _LARGE = 500_000
-"""Flows times resources, above which a region is found to within 1% only."""
+"""Flows times resources, above which the side questions are solved to within 1% only."""
 
 
 def survey(
@@ -58,7 +58,7 @@ def survey(
         design, policies=list(comparison.capacities), loads=comparison._experiment.loads
     )
     most = failures_to_try(plan)
-    if not plan.exact or len(scenario.flows) * len(scenario.resources) > _LARGE:
+    if not plan.exact or _is_large(scenario):
         planner.gap = 0.01
         notes.append(
             "Failures, upgrades and the other policies' capacities are solved to within 1%."
@@ -95,6 +95,10 @@ def survey(
     return Study(
         plan, design, comparison, alternatives, upgrades, polygon, settled.result(), runs, notes
     )
+
+
+def _is_large(scenario: Scenario) -> bool:
+    return len(scenario.flows) * len(scenario.resources) > _LARGE
 
 
 def _steady(plan: Plan) -> Scenario:
@@ -144,7 +148,7 @@ def _region(scenario: Scenario) -> Region | None:
         if flow.service and flow.service not in names:
             services[flow.service] += flow.rate  # type: ignore[assignment]
     flows = [flow.name for flow in sorted(scenario.flows, key=lambda flow: -flow.rate)]
-    large = len(scenario.flows) * len(scenario.resources) > _LARGE
+    large = _is_large(scenario)
     for pair in ([name for name, _ in services.most_common(2)], flows[:2]):
         if len(pair) == 2:
             try:
