@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel bench clean
+.PHONY: demo test lint wheel bench record clean
 
 demo: .venv/.run
 	$(BIN)/chaincast example video --out out/video.yaml --force
@@ -21,6 +21,9 @@ wheel: .venv/.dev
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+record: .venv/.dev
+	PYTHONPATH=$(CURDIR)/tests $(BIN)/python -m promises.record
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "chaincast needs Python 3.11 or later: try make PYTHON=python3.12")'

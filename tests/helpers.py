@@ -1,11 +1,14 @@
 """Scenarios and checks that several tests share."""
 
+import contextlib
 import csv
+import os
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 
+import httpx
 import pytest
 
 import chaincast
@@ -63,3 +66,18 @@ def resized(scenario, rates=1.0, links=1.0, compute=1.0, need=1.0):
 def cli(*words, cwd=None, env=None):
     command = [sys.executable, "-m", "chaincast", *map(str, words)]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=env, timeout=500)
+
+
+@contextlib.contextmanager
+def serving(*words, **env):
+    command = [sys.executable, "-m", "chaincast", "serve", "--port=0", *map(str, words)]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, env=os.environ | env
+    ) as process:
+        try:
+            address = next(line for line in process.stderr if "Serving on" in line).split()[-1]
+            assert address.startswith("http://127.0.0.1:")
+            with httpx.Client(base_url=address, trust_env=False, timeout=60) as client:
+                yield client, process
+        finally:
+            process.terminate()

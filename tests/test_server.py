@@ -8,9 +8,8 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import pytest
-from helpers import CASES, cli
+from helpers import CASES, cli, serving
 from prometheus_client.parser import text_string_to_metric_families
 
 from chaincast import ChaincastError
@@ -28,21 +27,6 @@ def scenario(tmp_path_factory):
         text + "- {name: uni, from: '2', to: '7', service: s, rate: 1}\nunits: {slot: 1 h}\n"
     )
     return path
-
-
-@contextlib.contextmanager
-def serving(*words, **env):
-    command = [sys.executable, "-m", "chaincast", "serve", "--port=0", *map(str, words)]
-    with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, env=os.environ | env
-    ) as process:
-        try:
-            address = next(line for line in process.stderr if "Serving on" in line).split()[-1]
-            assert address.startswith("http://127.0.0.1:")
-            with httpx.Client(base_url=address, trust_env=False, timeout=60) as client:
-                yield client, process
-        finally:
-            process.terminate()
 
 
 @pytest.fixture(scope="module")
