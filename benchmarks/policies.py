@@ -6,7 +6,7 @@ from helpers import FACTORS, case, resized
 
 import chaincast
 from benchmarks.measure import line
-from chaincast.studies.recipe import draw_mixed_cast
+from chaincast.experiments.paper.recipe import draw_mixed_cast
 
 
 def ratio(scenario, load, slots):

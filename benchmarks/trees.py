@@ -13,7 +13,7 @@ from helpers import case
 import chaincast
 from benchmarks.measure import in_turns, line, ratios, spread, timed
 from chaincast.routing.layers import LayeredNetwork, arc_costs
-from chaincast.routing.tree_finder import TreeFinder
+from chaincast.routing.trees.finder import TreeFinder
 
 INSTANCES = 10
 MODES = [{}, {"dual_ascent": True}, {"exact": False}]

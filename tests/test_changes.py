@@ -13,7 +13,7 @@ from strategies import scenarios
 
 import chaincast
 from chaincast import ChaincastError, Event, Scenario, Simulation, capacity, region, simulate
-from chaincast.formats import examples
+from chaincast.formats.scenario import examples
 
 
 def without(scenario, resource):

@@ -7,7 +7,7 @@ import pytest
 from helpers import CASES, case, cli
 
 import chaincast
-from chaincast.formats import examples
+from chaincast.formats.scenario import examples
 
 SHRINK = CASES / "paper-shrink.yaml"
 

@@ -9,8 +9,8 @@ from helpers import CASES, case, cli
 from scipy import stats
 
 from chaincast import ChaincastError, compare, simulate
+from chaincast.experiments.intervals import student_95
 from chaincast.model.scenario import fingerprint
-from chaincast.studies.intervals import student_95
 
 SMALL = {
     "policies": ["ucnc-plus", "shortest", "ucnc/fifo"],

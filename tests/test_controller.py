@@ -12,7 +12,7 @@ from helpers import CASES, build, case, cli, flow, resized
 
 from chaincast import ChaincastError, Controller, NoRouteError, Simulation, compare, simulate
 from chaincast.rl import RoutingEnv
-from chaincast.simulation.arrivals import Arrivals
+from chaincast.simulation.engine.arrivals import Arrivals
 
 
 class VirtualQueues:

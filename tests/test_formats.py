@@ -13,11 +13,11 @@ from helpers import CASES, SHARED, case, cli, needs_shared
 
 import chaincast
 from chaincast import ChaincastError, Scenario
-from chaincast.formats import examples
-from chaincast.formats.loader import inspect
-from chaincast.formats.spec import json_schema
-from chaincast.formats.speed_label import label_speed
-from chaincast.formats.starter import starter_scenario
+from chaincast.formats.networks.speed_label import label_speed
+from chaincast.formats.scenario import examples
+from chaincast.formats.scenario.loader import inspect
+from chaincast.formats.scenario.spec import json_schema
+from chaincast.formats.scenario.starter import starter_scenario
 from chaincast.formats.writing import csv_text
 
 SAMPLES = Path(__file__).parent / "formats"

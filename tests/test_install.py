@@ -7,7 +7,7 @@ import sys
 PROGRAM = """
 import pathlib, sys, numpy as np
 {prepare}
-from chaincast.simulation.arrivals import _count_runs
+from chaincast.simulation.engine.arrivals import _count_runs
 print(_count_runs(np.array([4, 4, 7]), np.zeros(3, np.int64)))
 """
 READ_ONLY = """

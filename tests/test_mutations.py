@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chaincast import ChaincastError, Scenario
-from chaincast.formats import examples
-from chaincast.formats.loader import inspect
+from chaincast.formats.scenario import examples
+from chaincast.formats.scenario.loader import inspect
 
 SAMPLES = Path(__file__).parent / "formats"
 FILES = [

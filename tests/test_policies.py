@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from strategies import scenarios
 
 from chaincast import capacity, simulate
+from chaincast.experiments.paper.recipe import draw_mixed_cast
 from chaincast.model.policy import POLICIES
-from chaincast.studies.recipe import draw_mixed_cast
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 import chaincast
 from chaincast import figures
 from chaincast.figures.style import render
-from chaincast.formats import examples
+from chaincast.formats.scenario import examples
 
 NAMES = ['<b>&"', "</script>", "$x_1$", "=1+1"]
 QUICK = {"loads": [0.3, 0.8], "replications": 2, "slots": 2000}
@@ -132,7 +132,7 @@ def test_figures_draw_on_given_axes_and_keep_names(odd_scenario):
 
 
 def test_a_study_picks_less_work_for_a_larger_scenario():
-    from chaincast.studies.design import choose_design
+    from chaincast.report.sizing import choose_design
 
     small, large = (
         choose_design(chaincast.capacity(chaincast.load(examples.FOLDER / f"{n}.yaml")))

@@ -9,7 +9,7 @@ from strategies import scenarios
 
 from chaincast import ChaincastError, simulate
 from chaincast.model.policy import POLICIES
-from chaincast.simulation.arrivals import Arrivals
+from chaincast.simulation.engine.arrivals import Arrivals
 from chaincast.simulation.stepping import Simulation
 
 

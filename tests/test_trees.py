@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from chaincast import ChaincastError, steiner_tree
 from chaincast.routing.graph import ARC, build_graph
-from chaincast.routing.tree_program import solve_program
+from chaincast.routing.trees.program import solve_program
 
 
 def random_graph(seed, nodes, edges, weights):

@@ -16,8 +16,8 @@ import numpy as np
 from chaincast.control.router import new_router
 from chaincast.control.virtual_queues import PAPER, new_queues
 from chaincast.routing.layers import LayeredNetwork
-from chaincast.routing.tree import find_tree
-from chaincast.simulation.arrivals import Arrivals
+from chaincast.routing.trees.search import find_tree
+from chaincast.simulation.engine.arrivals import Arrivals
 
 
 @dataclass

@@ -14,7 +14,9 @@ from chaincast.version import __version__
 if TYPE_CHECKING:
     from chaincast.control.controller import Controller as Controller
     from chaincast.control.decision import Decision as Decision
-    from chaincast.formats.loader import load as load
+    from chaincast.experiments.compare import compare as compare
+    from chaincast.experiments.result import Comparison as Comparison
+    from chaincast.formats.scenario.loader import load as load
     from chaincast.model.event import Event as Event
     from chaincast.model.flow import Flow as Flow
     from chaincast.model.flow import OnOff as OnOff
@@ -26,24 +28,22 @@ if TYPE_CHECKING:
     from chaincast.model.service import Function as Function
     from chaincast.model.trace import Trace as Trace
     from chaincast.model.units import Units as Units
-    from chaincast.planning.plan import Plan as Plan
-    from chaincast.planning.planner import capacity as capacity
-    from chaincast.planning.region import Region as Region
-    from chaincast.planning.region import region as region
-    from chaincast.report.publish import study as study
-    from chaincast.routing.steiner import SteinerTree as SteinerTree
-    from chaincast.routing.steiner import steiner_tree as steiner_tree
-    from chaincast.simulation.outside import Observation as Observation
-    from chaincast.simulation.outside import Policy as Policy
-    from chaincast.simulation.run import Run as Run
+    from chaincast.planning.factor.plan import Plan as Plan
+    from chaincast.planning.factor.planner import capacity as capacity
+    from chaincast.planning.factor.region import Region as Region
+    from chaincast.planning.factor.region import region as region
+    from chaincast.report.findings import Study as Study
+    from chaincast.report.study import study as study
+    from chaincast.routing.trees.steiner import SteinerTree as SteinerTree
+    from chaincast.routing.trees.steiner import steiner_tree as steiner_tree
+    from chaincast.simulation.own_policy import Observation as Observation
+    from chaincast.simulation.own_policy import Policy as Policy
+    from chaincast.simulation.results.run import Run as Run
     from chaincast.simulation.simulate import simulate as simulate
     from chaincast.simulation.stepping import Simulation as Simulation
-    from chaincast.studies.compare import compare as compare
-    from chaincast.studies.comparison import Comparison as Comparison
-    from chaincast.studies.study import Study as Study
 
 _HOMES = {
-    "Comparison": "studies.comparison",
+    "Comparison": "experiments.result",
     "Controller": "control.controller",
     "Decision": "control.decision",
     "Event": "model.event",
@@ -52,26 +52,26 @@ _HOMES = {
     "Link": "model.network",
     "Network": "model.network",
     "Node": "model.network",
-    "Observation": "simulation.outside",
+    "Observation": "simulation.own_policy",
     "OnOff": "model.flow",
-    "Plan": "planning.plan",
-    "Policy": "simulation.outside",
-    "Region": "planning.region",
+    "Plan": "planning.factor.plan",
+    "Policy": "simulation.own_policy",
+    "Region": "planning.factor.region",
     "Route": "model.route",
-    "Run": "simulation.run",
+    "Run": "simulation.results.run",
     "Scenario": "model.scenario",
     "Simulation": "simulation.stepping",
-    "SteinerTree": "routing.steiner",
-    "Study": "studies.study",
+    "SteinerTree": "routing.trees.steiner",
+    "Study": "report.findings",
     "Trace": "model.trace",
     "Units": "model.units",
-    "capacity": "planning.planner",
-    "compare": "studies.compare",
-    "load": "formats.loader",
-    "region": "planning.region",
+    "capacity": "planning.factor.planner",
+    "compare": "experiments.compare",
+    "load": "formats.scenario.loader",
+    "region": "planning.factor.region",
     "simulate": "simulation.simulate",
-    "steiner_tree": "routing.steiner",
-    "study": "report.publish",
+    "steiner_tree": "routing.trees.steiner",
+    "study": "report.study",
 }
 __all__ = ["ChaincastError", "NoRouteError", "__version__", *_HOMES]
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chaincast.errors import ChaincastError, missing_extra, whole
-from chaincast.formats.loader import load as load_scenario
+from chaincast.formats.scenario.loader import load as load_scenario
 from chaincast.model.scenario import Scenario
-from chaincast.planning.load import resolve_scale
-from chaincast.simulation.outside import MANUAL
+from chaincast.planning.factor.load import resolve_scale
+from chaincast.simulation.own_policy import MANUAL
 from chaincast.simulation.stepping import Simulation
 
 try:

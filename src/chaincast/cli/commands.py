@@ -64,7 +64,7 @@ def example(
     force: Force = False,
 ) -> None:
     """List the bundled scenarios, or write one out to edit."""
-    from chaincast.formats import examples
+    from chaincast.formats.scenario import examples
 
     if name and network:
         raise chaincast.ChaincastError("give either an example's name or --network.")
@@ -76,7 +76,7 @@ def example(
     if network is None:
         text = examples.text_of(name or "", standalone=out is None)
     else:
-        from chaincast.formats.starter import starter_scenario
+        from chaincast.formats.scenario.starter import starter_scenario
 
         text = starter_scenario(network, out.parent if out else None)
     if out is None:
@@ -89,7 +89,7 @@ def example(
 @app.command()
 def inspect(file: File, as_json: Json = False) -> None:
     """Show what was read, and what was assumed. FILE may be a bare network."""
-    from chaincast.formats import loader
+    from chaincast.formats.scenario import loader
 
     show(loader.inspect(file), as_json)
 
@@ -97,7 +97,7 @@ def inspect(file: File, as_json: Json = False) -> None:
 @app.command()
 def schema() -> None:
     """Print the JSON Schema of a scenario, for editors."""
-    from chaincast.formats.spec import json_schema
+    from chaincast.formats.scenario.spec import json_schema
 
     print(json.dumps(json_schema(), indent=2))
 
@@ -238,7 +238,7 @@ def reproduce(
 ) -> None:
     """Repeat the paper's experiments. Exits 1 if a required claim fails."""
     with working("Reproducing") as progress:
-        from chaincast.studies.reproduce import reproduce
+        from chaincast.experiments.paper.reproduce import reproduce
 
         result = reproduce(out, slots, replications, draws, seed, progress)
     show(result, as_json)

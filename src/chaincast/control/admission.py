@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from chaincast.arrays import Ints, Record, Records, record
+from chaincast.compiled.arrays import Ints, Record, Records, record
+from chaincast.compiled.jit import inline
 from chaincast.control.virtual_queues import VirtualQueues, congestion
 from chaincast.errors import number
-from chaincast.jit import inline
 from chaincast.routing.layers import LayeredNetwork
 
 GATE = record(claim="f8", credit="f8", slot="i8")

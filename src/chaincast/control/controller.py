@@ -10,23 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from chaincast.arrays import NONE, Floats, Ints, Record
+from chaincast.compiled.arrays import NONE, Floats, Ints, Record
+from chaincast.compiled.jit import bound
 from chaincast.control import live, virtual_queues
 from chaincast.control.admission import new_gates
 from chaincast.control.decision import Decision
 from chaincast.control.router import Trees, new_router
 from chaincast.control.targets import Target, Targets
 from chaincast.errors import ChaincastError, NoRouteError, choice, listing, quote, whole
-from chaincast.formats.event_section import parse_change
-from chaincast.jit import bound
-from chaincast.model import limits
+from chaincast.formats.scenario.event_section import parse_change
+from chaincast.model.checks import limits
 from chaincast.model.event import Event, NetworkState
 from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY, POLICIES
 from chaincast.model.route import Step
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning.restricted import network_for
-from chaincast.routing.path import Prices
-from chaincast.routing.workspace import new_workspace
+from chaincast.routing.paths.astar import Prices
+from chaincast.routing.trees.workspace import new_workspace
 
 _REMEMBERED = 20_000
 """The steps of so many paths are kept ready."""

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from chaincast.arrays import NONE, Ints, Record, Records
+from chaincast.compiled.arrays import NONE, Ints, Record, Records
+from chaincast.compiled.jit import entry
 from chaincast.control.admission import admitted
 from chaincast.control.router import Paths, Trees, choose_path, choose_tree, take_piece
 from chaincast.control.virtual_queues import VirtualQueues, book
-from chaincast.jit import entry
 from chaincast.routing.graph import Graph
 from chaincast.routing.layers import graph_of
-from chaincast.routing.path import Prices
+from chaincast.routing.paths.astar import Prices
 
 ADMIT, SPLIT, BOOK = 1, 2, 4
 

@@ -7,15 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.arrays import NONE, Floats, Ints, Record, Records, record
+from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records, record
+from chaincast.compiled.jit import inline, kernel
 from chaincast.control.virtual_queues import PLUS, VirtualQueues
 from chaincast.errors import choice
-from chaincast.jit import inline, kernel
 from chaincast.model.policy import TREE_METHODS
-from chaincast.routing.dijkstra import distances_to, new_search
 from chaincast.routing.graph import Graph
 from chaincast.routing.layers import LayeredNetwork, Layers, graph_of
-from chaincast.routing.path import (
+from chaincast.routing.paths.astar import (
     PathSpace,
     Prices,
     list_path,
@@ -24,14 +23,15 @@ from chaincast.routing.path import (
     search_path,
     set_floors,
 )
-from chaincast.routing.tree import (
+from chaincast.routing.paths.dijkstra import distances_to, new_search
+from chaincast.routing.trees.search import (
     FEW_TERMINALS,
     affordable_terminals,
     find_tree,
     new_effort,
     too_many_for_exact,
 )
-from chaincast.routing.workspace import Workspace, new_workspace
+from chaincast.routing.trees.workspace import Workspace, new_workspace
 
 QUALITY = record(worst="f8", trees="i8", exact="i8")
 """The highest ratio of a tree's cost to its lower bound (the paper's α), and counts of trees."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from chaincast.arrays import Ints, Record, Records
+from chaincast.compiled.arrays import Ints, Record, Records
 from chaincast.errors import ChaincastError
 from chaincast.model.flow import Flow
 from chaincast.routing.layers import LayeredNetwork

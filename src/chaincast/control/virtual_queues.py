@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.arrays import Floats, Record, record
-from chaincast.jit import entry, inline
+from chaincast.compiled.arrays import Floats, Record, record
+from chaincast.compiled.jit import entry, inline
 from chaincast.model.policy import ADAPTIVE
 from chaincast.routing.layers import LayeredNetwork
-from chaincast.routing.path import Prices
+from chaincast.routing.paths.astar import Prices
 
 PAPER, PLUS, OUTSIDE = range(3)
 """Prices by the paper's rule, by that of ucnc-plus, or set by the caller."""

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from chaincast.figures.style import COLOURS, GREY, MARKERS, axes_for, finish, legend, log_scale
 
 if TYPE_CHECKING:
-    from chaincast.studies.comparison import Comparison
+    from chaincast.experiments.result import Comparison
 
 
 def delay_against_load(

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from chaincast.arrays import Floats, Ints
+from chaincast.compiled.arrays import Floats, Ints
 from chaincast.model.network import Network
-from chaincast.routing.dijkstra import distances_to, new_search
 from chaincast.routing.graph import ARC, build_graph
+from chaincast.routing.paths.dijkstra import distances_to, new_search
 
 _ALL_PAIRS = 1000
 """Up to so many nodes, methods that weigh every pair are quick enough."""

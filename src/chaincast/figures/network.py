@@ -14,11 +14,11 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from chaincast.arrays import Floats
+from chaincast.compiled.arrays import Floats
 from chaincast.display import printable
 from chaincast.figures.layout import place_nodes
 from chaincast.figures.style import COLOURS, axes_for, figure_of, legend
-from chaincast.planning.plan import Plan
+from chaincast.planning.factor.plan import Plan
 
 RAMP = ("#d5dde3", "#8fc1dd", "#3f8fc0", "#14508c", "#081d45")
 """Utilisation from 0 to 1. It darkens steadily, so it also reads in grey."""

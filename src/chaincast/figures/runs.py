@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from chaincast.display import printable
 from chaincast.figures.style import COLOURS, GREY, axes_for, figure_of, finish, legend, log_scale
 from chaincast.model.event import Event
-from chaincast.simulation.run import Run
+from chaincast.simulation.results.run import Run
 
 Runs = Run | Sequence[Run]
 _DASHES = ("-", "--", ":", "-.")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from chaincast.errors import ChaincastError, at, choice, number, quote, whole
-from chaincast.model import limits
-from chaincast.model.names import as_name, as_names
+from chaincast.model.checks import limits
+from chaincast.model.checks.names import as_name, as_names
 from chaincast.model.network import Network, assign
 from chaincast.model.resource import Resource
 from chaincast.model.units import Units

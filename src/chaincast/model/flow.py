@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from chaincast.errors import ChaincastError, choice, number
-from chaincast.model.names import as_name, as_names
+from chaincast.model.checks.names import as_name, as_names
 from chaincast.model.network import assign
 
 CASTS = ("unicast", "multicast", "anycast", "broadcast")

@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
 from chaincast.errors import ChaincastError, choice, listing, number, quote, unknown, whole
-from chaincast.model import limits
-from chaincast.model.names import as_name
+from chaincast.model.checks import limits
+from chaincast.model.checks.names import as_name
 
 if TYPE_CHECKING:
     import networkx as nx

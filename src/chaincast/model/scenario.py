@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from chaincast.arrays import Floats
+from chaincast.compiled.arrays import Floats
 from chaincast.display import Block, Result
 from chaincast.errors import ChaincastError, at, listing, plural, quote, unknown
-from chaincast.model import limits
+from chaincast.model.checks import limits
+from chaincast.model.checks.names import as_name, unused_name
+from chaincast.model.checks.reach import Reach
 from chaincast.model.event import Event
 from chaincast.model.flow import Flow, OnOff
 from chaincast.model.inventory import Inventory
-from chaincast.model.names import as_name, unused_name
 from chaincast.model.network import Network, assign, items_of
-from chaincast.model.reach import Reach
 from chaincast.model.resource import Resource, list_resources
 from chaincast.model.service import Function, stage_sizes
 from chaincast.model.trace import Trace
@@ -70,7 +70,7 @@ class Scenario(Result):
         cls, data: Mapping[str, Any], folder: str | os.PathLike[str] | None = None
     ) -> Scenario:
         """A scenario from the keys of a scenario file. File names are relative to ``folder``."""
-        from chaincast.formats.scenario_file import from_dict
+        from chaincast.formats.scenario.builder import from_dict
 
         return from_dict(data, folder)
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from chaincast.errors import ChaincastError, number
-from chaincast.model.names import as_name, as_names
+from chaincast.model.checks.names import as_name, as_names
 from chaincast.model.network import assign
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chaincast.arrays import Floats
+from chaincast.compiled.arrays import Floats
 from chaincast.errors import ChaincastError, whole
-from chaincast.model import limits
-from chaincast.model.names import as_names
+from chaincast.model.checks import limits
+from chaincast.model.checks.names import as_names
 from chaincast.model.network import assign
 
 

@@ -8,12 +8,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from chaincast.arrays import Floats
+from chaincast.compiled.arrays import Floats
 from chaincast.model.flow import Flow
 from chaincast.model.scenario import Scenario
-from chaincast.planning import columns as pool
-from chaincast.planning.columns import Columns
-from chaincast.planning.pricing import Pricer
+from chaincast.planning.engine import columns as pool
+from chaincast.planning.engine.columns import Columns
+from chaincast.planning.engine.pricing import Pricer
 from chaincast.routing.graph import Graph
 from chaincast.routing.layers import LayeredNetwork, arc_costs
 

@@ -1,1 +1,1 @@
-"""Figures and the HTML report."""
+"""``study``: what it asks of a scenario, what it finds, and its page."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.arrays import Ints, Records, offsets, record
+from chaincast.compiled.arrays import Ints, Records, offsets, record
 
 ARC = record(tail="i4", head="i4", resource="i4", function="i4", work="f8", bias="f8")
 """At given prices an arc costs ``work * price[resource] + bias``.

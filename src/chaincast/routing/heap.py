@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from chaincast.arrays import Records, record
-from chaincast.jit import inline
+from chaincast.compiled.arrays import Records, record
+from chaincast.compiled.jit import inline
 
 ENTRY = record(key="f8", item="i8")
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.arrays import Floats, Ints, Records, offsets, record
-from chaincast.jit import inline
+from chaincast.compiled.arrays import Floats, Ints, Records, offsets, record
+from chaincast.compiled.jit import inline
 from chaincast.model.flow import Flow
 from chaincast.model.route import Step
 from chaincast.model.scenario import Scenario

@@ -14,8 +14,8 @@ from fastapi.responses import JSONResponse
 from starlette.requests import ClientDisconnect
 
 from chaincast.errors import ChaincastError, NoRouteError
-from chaincast.formats.document import parse_json
-from chaincast.formats.spec import ChangeSpec
+from chaincast.formats.decoding.document import parse_json
+from chaincast.formats.scenario.spec import ChangeSpec
 from chaincast.server import messages
 from chaincast.server.guard import Guard
 from chaincast.server.messages import BatchRequest, RouteRequest, parse

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from chaincast.errors import ChaincastError, NoRouteError, missing_extra, whole
-from chaincast.formats.text import decode, read_bytes, within
+from chaincast.formats.decoding.text import decode, read_bytes, within
 from chaincast.model.scenario import Scenario
 
 try:

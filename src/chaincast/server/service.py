@@ -16,8 +16,8 @@ from chaincast.control.controller import Controller
 from chaincast.control.decision import Decision
 from chaincast.control.targets import Target
 from chaincast.errors import ChaincastError, NoRouteError, at
-from chaincast.formats.event_section import parse_change
-from chaincast.model import limits
+from chaincast.formats.scenario.event_section import parse_change
+from chaincast.model.checks import limits
 from chaincast.server.messages import DESTINATIONS, RouteRequest
 from chaincast.server.state import Reply, StateFile
 

@@ -6,11 +6,11 @@ import time
 
 from chaincast.display import Progress
 from chaincast.errors import whole
-from chaincast.model import limits
+from chaincast.model.checks import limits
 from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.model.scenario import Scenario, require_scenario
-from chaincast.simulation.outside import Policy
-from chaincast.simulation.run import Run
+from chaincast.simulation.own_policy import Policy
+from chaincast.simulation.results.run import Run
 from chaincast.simulation.stepping import MEMORY_LIMIT_MB, Simulation
 
 DEFAULT_SLOTS = 100_000

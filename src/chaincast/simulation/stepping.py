@@ -9,20 +9,20 @@ from dataclasses import fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chaincast.arrays import Floats
+from chaincast.compiled.arrays import Floats
 from chaincast.control.virtual_queues import rule_of
 from chaincast.errors import ChaincastError, choice, number, whole
-from chaincast.model import limits
+from chaincast.model.checks import limits
 from chaincast.model.event import NetworkState
 from chaincast.model.policy import BACKPRESSURE, DEFAULT_POLICY, POLICIES, SCHEDULERS, STATIC
 from chaincast.model.scenario import Scenario, require_scenario
-from chaincast.planning.load import resolve_scale
-from chaincast.planning.planner import capacity, planned_routes
+from chaincast.planning.factor.load import resolve_scale
+from chaincast.planning.factor.planner import capacity, planned_routes
 from chaincast.planning.restricted import fewest_hop_routes, network_for
-from chaincast.simulation.arrivals import Arrivals
-from chaincast.simulation.backpressure import DEFAULT_ETA, BackpressureEngine
-from chaincast.simulation.engine import Engine, OutOfRoomError, PacketEngine
-from chaincast.simulation.outside import (
+from chaincast.simulation.engine.arrivals import Arrivals
+from chaincast.simulation.engine.backpressure import DEFAULT_ETA, BackpressureEngine
+from chaincast.simulation.engine.driver import Engine, OutOfRoomError, PacketEngine
+from chaincast.simulation.own_policy import (
     MANUAL,
     Observation,
     Policy,
@@ -31,10 +31,10 @@ from chaincast.simulation.outside import (
     name_of,
     start_policy,
 )
-from chaincast.simulation.run import Run, UsedResource
-from chaincast.simulation.stability import judge, judge_flows
-from chaincast.simulation.summary import summarise
-from chaincast.simulation.timeline import Recorder, Timeline
+from chaincast.simulation.results.run import Run, UsedResource
+from chaincast.simulation.results.stability import judge, judge_flows
+from chaincast.simulation.results.summary import summarise
+from chaincast.simulation.results.timeline import Recorder, Timeline
 
 MEMORY_LIMIT_MB = 2048.0
 

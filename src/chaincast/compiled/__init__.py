@@ -1,0 +1,1 @@
+"""What all compiled code shares: Numba's options, its cache, and the kinds of array."""

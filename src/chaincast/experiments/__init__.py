@@ -1,0 +1,1 @@
+"""Many runs at once: comparisons, their workers and folders, and the paper's experiments."""

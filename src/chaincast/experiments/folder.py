@@ -1,0 +1,131 @@
+"""A folder of results, which an interrupted comparison resumes from.
+
+``experiment.json`` says what the folder is for. ``runs.jsonl`` gains a line as each run ends.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from chaincast.errors import ChaincastError, listing, plural
+from chaincast.experiments.grid import Job, Row
+from chaincast.formats.writing import UNFINISHED, lock, write_file
+
+FORMAT = 1
+MANIFEST, JOURNAL = "experiment.json", "runs.jsonl"
+_FIGURES = ("delay", "distribution", "backlog", "timeline", "region", "map")
+_OUTPUTS: tuple[str, ...] = (
+    "results.csv",
+    "results.json",
+    "report.html",
+    "flows.csv",
+    "resources.csv",
+)
+_OUTPUTS += tuple(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf"))
+_CURE = "Choose another folder, or pass --force to replace its results."
+
+
+class Store:
+    def __init__(self, journal: IO[bytes]) -> None:
+        self._journal = journal
+        self.rows: dict[Job, Row] = {}
+        journal.seek(0)
+        content = journal.read()
+        whole = content[: content.rfind(b"\n") + 1]  # A killed run may have left half a line.
+        for number, line in enumerate(whole.splitlines(), start=1):
+            try:
+                row = json.loads(line)
+                self.rows[Job(row["policy"], row["load"], row["replication"])] = row
+            except (ValueError, KeyError, TypeError):
+                message = f"{journal.name}, line {number}: this is no run. Delete the line."
+                raise ChaincastError(message) from None
+        journal.truncate(len(whole))
+
+    def keep(self, jobs: list[Job]) -> None:
+        """Forget the runs of all other jobs."""
+        kept = {job: self.rows[job] for job in jobs if job in self.rows}
+        if len(kept) < len(self.rows):
+            self.rows = kept
+            self._journal.truncate(0)
+            for row in kept.values():
+                self.add(row)
+
+    def add(self, row: Row) -> None:
+        self._journal.write(json.dumps(row, allow_nan=False).encode() + b"\n")
+        self._journal.flush()
+
+
+@contextmanager
+def open_store(
+    folder: Path, manifest: dict[str, Any], jobs: list[Job], force: bool
+) -> Iterator[Store]:
+    """Runs are reused when all of ``manifest["identity"]`` is the same, and never otherwise.
+
+    An experiment may gain policies, loads and replications. Losing some needs ``force``.
+    """
+    if not force:
+        _check_purpose(folder, manifest["identity"])
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        journal = (folder / JOURNAL).open("a+b")
+    except OSError as error:
+        raise ChaincastError(f"{folder} cannot be written: {error.strerror}.") from None
+    with journal:
+        if not lock(journal):
+            raise ChaincastError(
+                f"another comparison is writing to {folder}. Wait, or choose another."
+            )
+        try:
+            _check_purpose(folder, manifest["identity"])
+        except ChaincastError:
+            if not force:
+                raise
+            journal.truncate(0)
+            for name in _OUTPUTS:
+                (folder / name).unlink(missing_ok=True)
+        for draft in folder.glob(f".*{UNFINISHED}"):
+            draft.unlink()
+        store = Store(journal)
+        if not force and (dropped := store.rows.keys() - set(jobs)):
+            policy, load, _ = min(dropped)
+            raise ChaincastError(
+                f"{folder} holds a different experiment: this one would drop "
+                f"{plural(len(dropped), 'run')} from its table, such as {policy} at load {load:g}. "
+                + _CURE
+            )
+        store.keep(jobs)
+        write_file(folder / MANIFEST, json.dumps({"format": FORMAT, **manifest}, indent=1))
+        yield store
+
+
+def _check_purpose(folder: Path, identity: dict[str, Any]) -> None:
+    if not (folder / MANIFEST).exists():
+        names = [
+            n for n in (*_OUTPUTS, JOURNAL) if (folder / n).exists() and os.path.getsize(folder / n)
+        ]
+        if names:
+            raise ChaincastError(f"{folder} holds {listing(names)} from something else. {_CURE}")
+        return
+    try:
+        stored = json.loads((folder / MANIFEST).read_bytes())
+        newer, theirs = stored["format"] > FORMAT, dict(stored["identity"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise ChaincastError(
+            f"{folder / MANIFEST} is not from chaincast, or damaged. {_CURE}"
+        ) from None
+    if newer:
+        raise ChaincastError(f"{folder} was written by a newer chaincast. Upgrade to resume it.")
+    changes = [
+        "another scenario" if key == "scenario" else f"{key} {theirs.get(key)}, not {value}"
+        for key, value in identity.items()
+        if theirs.get(key, value) != value
+    ]
+    if changes:
+        raise ChaincastError(
+            f"{folder} holds a different experiment ({'; '.join(changes)}). {_CURE}"
+        )

@@ -1,0 +1,127 @@
+"""Policies against load, with error bars."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from chaincast.display import Block, Result, Table, figure, finite, percent
+from chaincast.experiments.grid import Experiment, Row
+from chaincast.experiments.intervals import half_width
+from chaincast.model.scenario import Scenario, fingerprint
+from chaincast.version import __version__
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Point:
+    """One policy at one load. Delays are in slots, and None where the point is unstable."""
+
+    policy: str
+    load: float
+    stable: bool | None
+    """False if any run was unstable or the load is beyond the policy's proved capacity."""
+    mean_delay: float | None
+    half_width: float | None
+    """Of the 95% confidence interval, over the replications."""
+    p99_delay: float | None
+    throughput: float
+    on_time: float | None
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Result):
+    _experiment: Experiment
+    rows: Sequence[Row]
+    """One per run, as in ``results.csv``."""
+    capacities: Mapping[str, float | None]
+    """The load that each policy can carry at most. None for your own policy."""
+    _bounds: Mapping[str, float | None]
+    notes: Sequence[str]
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._experiment.scenario
+
+    @property
+    def factor(self) -> float:
+        return self._experiment.factor
+
+    @cached_property
+    def points(self) -> list[Point]:
+        groups: dict[tuple[str, float], list[Row]] = {}
+        for row in self.rows:
+            groups.setdefault((row["policy"], row["load"]), []).append(row)
+        return [self._point(policy, load, rows) for (policy, load), rows in groups.items()]
+
+    def point(self, policy: str, load: float) -> Point:
+        return next(each for each in self.points if (each.policy, each.load) == (policy, load))
+
+    def _point(self, policy: str, load: float, rows: list[Row]) -> Point:
+        verdicts = {row["stable"] for row in rows}
+        bound, scenario = self._bounds[policy], self.scenario
+        steady = not (scenario.events or scenario.traces or self._experiment.admit)
+        beyond = steady and bound is not None and load > bound * (1 + 1e-6)
+        stable = False if beyond or False in verdicts else None if None in verdicts else True
+
+        def mean(key: str) -> float | None:
+            values = [row[key] for row in rows]
+            return None if stable is False or None in values else statistics.fmean(values)
+
+        delay = mean("mean_delay")
+        width = None if delay is None else half_width([row["mean_delay"] for row in rows])
+        throughput = statistics.fmean(row["throughput"] for row in rows)
+        return Point(
+            policy, load, stable, delay, width, mean("p99_delay"), throughput, mean("on_time")
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        experiment = self._experiment
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "factor": self.factor,
+            "policies": list(experiment.variants),
+            "loads": list(experiment.loads),
+            "replications": experiment.replications,
+            "slots": experiment.slots,
+            "seed": experiment.seed,
+            "seeds": [experiment.seed_of(index) for index in range(experiment.replications)],
+            "capacities": {name: finite(load) for name, load in self.capacities.items()},
+            "points": [asdict(point) for point in self.points],
+            "runs": list(self.rows),
+            "fingerprint": fingerprint(self.scenario),
+            "scenario": self.scenario.to_dict(),
+            "notes": list(self.notes),
+        }
+
+    def _blocks(self) -> Iterator[Block]:
+        experiment, units = self._experiment, self.scenario.units
+        typical = [point.mean_delay for point in self.points if point.mean_delay]
+        unit, multiplier = units.time_unit(min(typical, default=1.0))
+
+        def cell(point: Point) -> str:
+            if point.mean_delay is None:
+                return "unstable" if point.stable is False else "-"
+            width = (
+                "" if point.half_width is None else f" ± {figure(point.half_width * multiplier, 2)}"
+            )
+            return figure(point.mean_delay * multiplier, 3) + width + ("" if point.stable else " ?")
+
+        rows = [
+            [name, percent(limit, 0), *(cell(self.point(name, x)) for x in experiment.loads)]
+            for name, limit in self.capacities.items()
+        ]
+        header = ["policy", "capacity", *(f"load {load:g}" for load in experiment.loads)]
+        yield Table(f"Mean delay in {unit}, with 95% confidence", header, rows)
+        unsettled = any(point.stable is None for point in self.points)
+        yield (
+            f"Load 1 is {figure(self.factor, 6)} times the stated rates. Each point has "
+            f"{experiment.replications} × {experiment.slots:,} slots."
+            + (" '?' marks a backlog that had not settled: run more slots." if unsettled else "")
+        )
+        yield from (f"Note: {note}" for note in self.notes)

@@ -1,0 +1,102 @@
+"""GML. NetworkX's reader refuses repeated labels and parallel links, which real files have."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from chaincast.errors import ChaincastError, quote
+from chaincast.formats.networks.attributed import Edge, build_topology
+from chaincast.formats.networks.topology import Topology
+from chaincast.model.checks import limits
+
+_TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[^\s\[\]"]+|\S')
+Pairs = list[tuple[str, Any]]
+
+
+def read_gml(text: str) -> Topology:
+    graphs = [value for key, value in _parse(text) if key.lower() == "graph"]
+    if len(graphs) != 1 or not isinstance(graphs[0], list):
+        raise ChaincastError(f"expected one 'graph [ ... ]' block, but there are {len(graphs)}.")
+    graph: Pairs = graphs[0]
+    directed = any(key.lower() == "directed" and value in ("1", "true") for key, value in graph)
+    nodes = [(_required(node, "id", "a node"), node) for node in _blocks(graph, "node")]
+    edges = [
+        Edge(
+            _required(edge, "source", "an edge"),
+            _required(edge, "target", "an edge"),
+            edge,
+            directed,
+        )
+        for edge in _blocks(graph, "edge")
+    ]
+    return build_topology(nodes, edges)[0]
+
+
+def _parse(text: str) -> Pairs:
+    stack: list[Pairs] = [[]]
+    key: str | None = None
+    for match in _TOKEN.finditer(text):
+        token, fault = match[0], None
+        if token[0] == "#":
+            continue
+        if token == '"':
+            fault = "a quote is never closed"
+        elif token == "]":
+            if key is not None or len(stack) == 1:
+                fault = f"{quote(key)} has no value" if key else "a ']' closes nothing"
+            stack.pop()
+        elif key is None:
+            key = token
+            if not (token[0].isalpha() or token[0] == "_"):
+                fault = f"expected a key, not {quote(token)}"
+        elif token == "[":
+            stack[-1].append((key, []))
+            stack.append(stack[-1][-1][1])
+            key = None
+            if len(stack) > limits.NESTING:
+                fault = f"blocks nest more than {limits.NESTING} deep, which is the limit"
+        else:
+            stack[-1].append((key, _unescape(token[1:-1]) if token[0] == '"' else token))
+            key = None
+        if fault:
+            raise ChaincastError(f"line {text.count(chr(10), 0, match.start()) + 1}: {fault}.")
+    if len(stack) > 1 or key is not None:
+        raise ChaincastError("the file ends before its blocks do. It may be cut short.")
+    return stack[0]
+
+
+def _unescape(text: str) -> str:
+    """Only whole entities: ``AT&T`` and ``R&copy`` stay as they are."""
+    return (
+        re.sub(r"&#?\w{1,10};", lambda match: html.unescape(match[0]), text)
+        if "&" in text
+        else text
+    )
+
+
+def _blocks(graph: Pairs, kind: str) -> Iterator[dict[str, Any]]:
+    for key, pairs in graph:
+        if key.lower() != kind:
+            continue
+        if not isinstance(pairs, list):
+            raise ChaincastError(f"expected '{kind} [ ... ]', not {kind} {quote(pairs)}.")
+        block: dict[str, Any] = {}
+        for name, value in pairs:
+            if name == "graphics" and isinstance(value, list):
+                block = {axis: at for axis, at in value if axis in ("x", "y")} | block
+            elif name == "pos":  # A list is written as a repeated key.
+                block.setdefault(name, []).append(value)
+            elif name in ("id", "source", "target", "capacity") and name in block:
+                raise ChaincastError(f"a {kind} has two values for {quote(name)}. Keep one.")
+            elif not isinstance(value, list):
+                block[name] = value
+        yield block
+
+
+def _required(block: dict[str, Any], key: str, owner: str) -> str:
+    if key not in block:
+        raise ChaincastError(f"{owner} has no {quote(key)}: {quote(block)}.")
+    return str(block.pop(key))

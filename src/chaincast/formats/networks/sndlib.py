@@ -1,0 +1,148 @@
+"""SNDlib networks and demand matrices, in the native format and in XML."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from chaincast.errors import ChaincastError, plural, quote, unknown
+from chaincast.formats.decoding.quantity import BARE, Quantity, Unit, parse_plain, parse_unit
+from chaincast.formats.decoding.text import within
+from chaincast.formats.networks.attributed import position_of
+from chaincast.formats.networks.topology import Demand, StatedLink, StatedNode, Topology
+from chaincast.model.checks.names import as_name
+
+_UNITS = {"BITSPERSEC": "bps", "KBITPERSEC": "kbps", "MBITPERSEC": "Mbps", "GBITPERSEC": "Gbps"}
+_SECTION = re.compile(r"([A-Za-z_]+)\s*\((.*)")
+_ENTRY = re.compile(r"([^\s()]+)\s*(?:\(([^()]*)\)([^()]*)(?:\([^()]*\))?)?")
+_SHAPES = {
+    "NODES": "name ( x y )",
+    "LINKS": "id ( from to ) capacity cost cost cost ( modules )",
+    "DEMANDS": "id ( from to ) routing-unit value longest-path",
+}
+
+
+def read_native(text: str) -> Topology:
+    entries = list(_entries(text))
+    pairs = (line.partition("=") for section, _, line in entries if section == "META")
+    meta = {key.strip().lower(): value.strip() for key, _, value in pairs}
+    topology, unit = Topology(time=meta.get("time")), _unit(meta.get("unit"))
+    for section, number, line in entries:
+        if section in _SHAPES:
+            try:
+                _add_entry(topology, section, line, unit)
+            except ChaincastError as error:
+                raise ChaincastError(f"line {number}: {error}") from None
+    return _checked(topology)
+
+
+def _entries(text: str) -> Iterator[tuple[str, int, str]]:
+    """Each line within a section, with the section's name and the line's number."""
+    section, depth = "", 0
+    for number, raw in enumerate(text.split("\n"), start=1):
+        line = re.split(r"(?:^|\s)#", raw, maxsplit=1)[0].strip()
+        if not line or (not depth and line.startswith("?")):
+            continue
+        if not depth:
+            opening = _SECTION.fullmatch(line)
+            if not opening or opening[1].upper() not in ("META", "ADMISSIBLE_PATHS", *_SHAPES):
+                raise ChaincastError(
+                    f"line {number}: expected a section such as 'LINKS (', not {quote(line)}."
+                )
+            section, line, depth = opening[1].upper(), opening[2].strip(), 1
+        if section == "META" and "=" in line and not re.fullmatch(r"[^(]*\s\)", line):
+            yield section, number, line  # Free text, whose brackets need not match.
+            continue
+        depth += line.count("(") - line.count(")")
+        if depth < 0 or (not depth and not line.endswith(")")):
+            raise ChaincastError(f"line {number}: the brackets do not match.")
+        if line := line if depth else line[:-1].strip():
+            yield section, number, line
+    if depth:
+        raise ChaincastError(f"the {section} section is never closed. The file may be cut short.")
+
+
+def _add_entry(topology: Topology, section: str, line: str, unit: Unit) -> None:
+    match = _ENTRY.fullmatch(line)
+    inner, figures = ((match[2] or "").split(), (match[3] or "").split()) if match else ([], [])
+    if match and section == "NODES" and len(inner) in (0, 2) and not figures:
+        _add_node(topology, match[1], inner)
+    elif section == "LINKS" and len(inner) == 2 and len(figures) == 4:
+        topology.links.append(_link(inner[0], inner[1], figures[0], unit))
+    elif section == "DEMANDS" and len(inner) == 2 and len(figures) in (2, 3):
+        topology.demands.append(_demand(inner[0], inner[1], figures[1], unit))
+    else:
+        raise ChaincastError(f"expected '{_SHAPES[section]}', not {quote(line)}.")
+
+
+def read_xml(root: Element) -> Topology:
+    topology = Topology(time=root.findtext("meta/time", "").strip() or None)
+    unit = _unit(root.findtext("meta/unit"))
+    for nodes in root.findall("networkStructure/nodes"):
+        if kind := nodes.get("coordinatesType"):
+            topology.geographic = kind.strip().lower() == "geographical"
+        for node in nodes.findall("node"):
+            _add_node(topology, node.get("id"), [node.findtext(f"coordinates/{a}") for a in "xy"])
+    for link in root.findall("networkStructure/links/link"):
+        with within(f"link {quote(link.get('id'))}"):
+            capacity = link.findtext("preInstalledModule/capacity", "0")
+            topology.links.append(
+                _link(_text(link, "source"), _text(link, "target"), capacity, unit)
+            )
+    for demand in root.findall("demands/demand"):
+        try:
+            source, target = _text(demand, "source"), _text(demand, "target")
+            topology.demands.append(_demand(source, target, _text(demand, "demandValue"), unit))
+        except ChaincastError as error:
+            raise ChaincastError(f"demand {quote(demand.get('id'))}: {error}") from None
+    return _checked(topology)
+
+
+def _text(element: Element, tag: str) -> str:
+    text = element.findtext(tag)
+    if text is None:
+        raise ChaincastError(f"<{tag}> is missing. Add it.")
+    return text
+
+
+def _unit(name: str | None) -> Unit:
+    name = (name or "").strip()
+    if name and name.upper() not in _UNITS:
+        raise unknown("unit", name, _UNITS)
+    return parse_unit(_UNITS[name.upper()]) if name else BARE
+
+
+def _add_node(topology: Topology, name: str | None, position: object) -> None:
+    if as_name(name) in topology.nodes:
+        raise ChaincastError(f"two nodes are named {quote(name)}. Rename one.")
+    topology.nodes[as_name(name)] = StatedNode(position=position_of(position))
+
+
+def _link(source: str, target: str, installed: str, unit: Unit) -> StatedLink:
+    """A link with nothing installed has only modules for sale: its capacity is unknown."""
+    capacity = parse_plain(installed)
+    return StatedLink(
+        as_name(source), as_name(target), Quantity(capacity, unit) if capacity else None
+    )
+
+
+def _demand(source: str, target: str, value: str, unit: Unit) -> Demand:
+    return Demand(as_name(source), as_name(target), Quantity(parse_plain(value), unit))
+
+
+def _checked(topology: Topology) -> Topology:
+    pairs = Counter((link.source, link.target) for link in topology.links)
+    ends = [*pairs, *(demand[:2] for demand in topology.demands if topology.nodes)]
+    for name in (name for pair in ends for name in pair if name not in topology.nodes):
+        raise unknown("node", name, topology.nodes)
+    real = {pair: count for pair, count in pairs.items() if pair[0] != pair[1]}
+    if real and all(pairs[target, source] == count for (source, target), count in real.items()):
+        for link in topology.links:
+            link.mode = "oneway"
+        topology.notes.append(
+            f"Each of the {plural(len(topology.links), 'link')} has a reverse twin, "
+            "so they are read as one-way."
+        )
+    return topology

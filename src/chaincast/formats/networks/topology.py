@@ -1,0 +1,59 @@
+"""A network as a file states it: figures keep their units, and what is missing stays missing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from chaincast.errors import ChaincastError, listing, plural, quote
+from chaincast.formats.decoding.quantity import Quantity
+from chaincast.model.checks import limits
+
+
+@dataclass(slots=True)
+class StatedNode:
+    compute: Quantity | None = None
+    position: tuple[float, float] | None = None
+
+
+@dataclass(slots=True)
+class StatedLink:
+    source: str
+    target: str
+    capacity: Quantity | None = None
+    mode: str | None = None
+    latency: Quantity | str | None = None
+
+
+class Demand(NamedTuple):
+    source: str
+    target: str
+    rate: Quantity
+
+
+@dataclass
+class Topology:
+    nodes: dict[str, StatedNode] = field(default_factory=dict)
+    links: list[StatedLink] = field(default_factory=list)
+    demands: list[Demand] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    ambiguous: dict[str, list[str]] = field(default_factory=dict)
+    geographic: bool | None = None
+    """None where the file does not say what its coordinates are."""
+    time: str | None = None
+    """When the demands were measured."""
+
+    def finished(self) -> Topology:
+        """Drop self-loops with a note, and refuse a file that holds no network."""
+        loops = [link.source for link in self.links if link.source == link.target]
+        if loops:
+            self.links = [link for link in self.links if link.source != link.target]
+            self.notes.append(
+                f"Dropped {plural(len(loops), 'self-loop')}, at {listing(map(quote, loops), 4)}."
+            )
+        if not self.links:
+            cure = " It has demands: name it under 'demands' in a scenario." if self.demands else ""
+            raise ChaincastError(f"there is no network here, since there is no link.{cure}")
+        limits.check(len(self.nodes), limits.NODES, "nodes")
+        limits.check(len(self.links), limits.LINKS, "links")
+        return self

@@ -1,0 +1,1 @@
+"""The scenario file: its keys, its sections, and examples to start from."""

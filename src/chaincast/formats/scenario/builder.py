@@ -1,0 +1,167 @@
+"""From a scenario file, or its keys, to a ``Scenario``."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from chaincast.errors import ChaincastError, at, listing, quote, whole
+from chaincast.formats.decoding.document import line_of
+from chaincast.formats.decoding.quantity import parse_plain
+from chaincast.formats.decoding.source import Source
+from chaincast.formats.decoding.text import within
+from chaincast.formats.networks.link_table import add_node_table
+from chaincast.formats.networks.node_link import read_networkx, read_topohub
+from chaincast.formats.networks.topology import Topology
+from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.event_section import build_event
+from chaincast.formats.scenario.network_section import build_network
+from chaincast.formats.scenario.spec import (
+    VERSION,
+    FunctionSpec,
+    NetworkSpec,
+    ScenarioSpec,
+    UnitsSpec,
+    validate,
+)
+from chaincast.formats.scenario.traffic_section import Traffic
+from chaincast.model.scenario import Scenario
+from chaincast.model.service import Function
+from chaincast.model.units import Units
+
+
+def from_text(text: str, data: Any, folder: Path, notes: list[str]) -> Scenario:
+    """As ``from_dict`` for the parsed ``text``, with the line in any error."""
+    try:
+        return _build(data, folder, notes)
+    except ChaincastError as error:
+        line = line_of(text, error.place)
+        raise ChaincastError(f"line {line}: {error}" if line else str(error)) from None
+
+
+def from_dict(data: Mapping[str, Any], folder: str | os.PathLike[str] | None = None) -> Scenario:
+    return _build(data, Path(folder or "."), [])
+
+
+def _build(data: Any, folder: Path, notes: list[str]) -> Scenario:
+    _check_version(data)
+    data, graph = _take_graph(data)
+    spec = validate(ScenarioSpec, data)
+    converter = Converter(_base_units(spec.units or UnitsSpec()), notes)
+    with at("network"):
+        topology = _topology(spec.network, graph, folder)
+        notes += topology.notes
+        network = build_network(spec.network, topology, converter, notes)
+    services = {
+        name: [_function(name, index, entry, converter) for index, entry in enumerate(chain)]
+        for name, chain in spec.services.items()
+    }
+    events = []
+    for index, entry in enumerate(spec.events):
+        with at("events", index):
+            events.append(build_event(entry, converter))
+    stated = bool(spec.units and spec.units.slot)
+    empty = Scenario(network, services, (), events, name=spec.name, units=converter.units(stated))
+    notes += _idle_hosts(empty)
+
+    traffic = Traffic(converter, notes)
+    traffic.add_flows(spec.flows)
+    traffic.add_demands(spec.demands, topology, empty, folder)
+    try:
+        return replace(
+            empty,
+            flows=traffic.flows,
+            traces=traffic.traces,
+            units=converter.units(stated),
+            notes=list(dict.fromkeys(notes)),
+        )
+    except ChaincastError as error:
+        match error.place:
+            case ("flows", int(index), *_) if index >= len(spec.flows):
+                origin = max(entry for first, entry in traffic.origins if first <= index)
+                raise ChaincastError(error.message, ("demands", origin)) from None
+        raise
+
+
+def _check_version(data: Any) -> None:
+    if not isinstance(data, Mapping):
+        raise ChaincastError(
+            "there is no scenario here: it needs keys such as 'network' and 'flows'. "
+            "'chaincast example' writes one to start from."
+        )
+    with at("version"):
+        stated = data.get("version")
+        version = VERSION if stated is None else whole(parse_plain(stated), least=1)
+        if version > VERSION:
+            raise ChaincastError(
+                f"this chaincast reads up to version {VERSION}, not {version}. Upgrade it."
+            )
+
+
+def _take_graph(data: Mapping[str, Any]) -> tuple[Mapping[str, Any], Any]:
+    """From Python, ``network`` or ``network.graph`` may be a NetworkX graph."""
+    network: Any = data.get("network")
+    if hasattr(network, "adjacency"):
+        network = {"graph": network}
+    if not (isinstance(network, Mapping) and hasattr(network.get("graph"), "adjacency")):
+        return data, None
+    rest = {key: value for key, value in network.items() if key != "graph"}
+    return {**data, "network": rest}, network["graph"]
+
+
+def _base_units(spec: UnitsSpec) -> Units:
+    sizes: dict[str, Any] = {}
+    for key, kind, example in (("slot", "s", "1 ms"), ("packet", "bits", "1500 B")):
+        if stated := getattr(spec, key):
+            sizes[key] = float(f"{stated.value * stated.unit.size:.15g}")
+            if stated.unit.kind != kind or not 1e-15 <= sizes[key] <= 1e15:
+                message = f"{quote(str(stated))} is no {key} size. Write it as in {example}."
+                raise ChaincastError(message, ("units", key))
+    return Units(**sizes)
+
+
+def _topology(spec: NetworkSpec, graph: Any, folder: Path) -> Topology:
+    if sum(source is not None for source in (spec.file, spec.topohub, graph)) > 1:
+        raise ChaincastError("a network has one source. Keep either 'file' or 'topohub'.")
+    topology = Topology()
+    if graph is not None:
+        topology = read_networkx(graph)
+    if spec.topohub:
+        with at("topohub"):
+            topology = read_topohub(spec.topohub)
+    if spec.file:
+        with at("file"), within(spec.file):
+            topology = Source(folder / spec.file, spec).topology().finished()
+    if spec.node_file:
+        with at("node_file"), within(spec.node_file):
+            source = Source(folder / spec.node_file, spec.model_copy(update={"sheet": None}))
+            add_node_table(topology, source.tables())
+            topology.notes += source.notes
+    return topology
+
+
+def _function(service: str, index: int, spec: FunctionSpec, converter: Converter) -> Function:
+    name = spec.name or f"{service}-{index + 1}"
+    where = f"function {name}"
+    with at("services", service, index):
+        need = converter.convert(spec.compute, "compute need", where)
+        needs = {n: converter.convert(x, "compute need", where) for n, x in spec.compute_at.items()}
+        return Function(name, need, spec.scale, spec.at, needs)
+
+
+def _idle_hosts(scenario: Scenario) -> list[str]:
+    notes = []
+    for chain in scenario.services.values():
+        for function in chain:
+            hosts = set(scenario.hosts(function))
+            idle = [n for n in (*(function.at or ()), *function.compute_at) if n not in hosts]
+            if idle:
+                notes.append(
+                    f"Function {quote(function.name)} does not run at "
+                    f"{listing(dict.fromkeys(idle))}: "
+                    "a host needs compute, and a place in the 'at' list if there is one."
+                )
+    return notes

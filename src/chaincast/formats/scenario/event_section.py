@@ -1,0 +1,28 @@
+"""Events, from a scenario's ``events`` or from a live caller."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.spec import ChangeSpec, EventSpec, validate
+from chaincast.model.event import Event
+from chaincast.model.units import Units
+
+
+def build_event(spec: ChangeSpec, converter: Converter) -> Event:
+    capacity, compute = spec.capacity, spec.compute
+    return Event(
+        converter.slots(spec.at, "time", "an event") if isinstance(spec, EventSpec) else 0,
+        spec.link,
+        spec.node,
+        None if capacity is None else converter.convert(capacity, "capacity", "an event"),
+        None if compute is None else converter.convert(compute, "compute", "an event"),
+        spec.state,
+        spec.index,
+    )
+
+
+def parse_change(data: Any, units: Units) -> Event:
+    """An event without ``at``. Bare numbers are in model units."""
+    return build_event(validate(ChangeSpec, data), Converter(units, []))

@@ -1,0 +1,61 @@
+"""``load``: a scenario file, or a bare network file with whatever it states."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from chaincast.errors import ChaincastError, quote
+from chaincast.formats.decoding.document import parse_document
+from chaincast.formats.decoding.source import Source
+from chaincast.formats.decoding.text import within
+from chaincast.formats.networks.topology import Topology
+from chaincast.formats.scenario.builder import from_text
+from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.network_section import build_network
+from chaincast.formats.scenario.spec import DemandSpec, NetworkSpec
+from chaincast.formats.scenario.traffic_section import Traffic
+from chaincast.model.inventory import Inventory
+from chaincast.model.scenario import Scenario
+from chaincast.model.units import Units
+
+
+def load(path: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario, or a network file that states all its capacities."""
+    found = inspect(path)
+    if isinstance(found, Scenario):
+        return found
+    try:
+        return Scenario(**vars(found))
+    except ChaincastError as error:
+        raise ChaincastError(
+            f"{path}: {error.message} To get such a scenario: chaincast example --network {path}"
+        ) from None
+
+
+def inspect(path: str | os.PathLike[str]) -> Scenario | Inventory:
+    """What a file holds. A bare network may have links of unknown capacity."""
+    if not isinstance(path, str | os.PathLike):
+        raise ChaincastError(
+            f"expected a path, not {quote(path)}. For data, use Scenario.from_dict."
+        )
+    with within(path):
+        source = Source(Path(path))
+        if source.kind in ("yaml", "json"):
+            data = parse_document(source.text)
+            node_link = isinstance(data, Mapping) and "network" not in data and "nodes" in data
+            if source.kind == "yaml" or not node_link:
+                return from_text(source.text, data, source.path.parent, source.notes)
+        return inventory_of(source.topology().finished())
+
+
+def inventory_of(topology: Topology) -> Inventory:
+    notes = topology.notes
+    converter = Converter(Units(), notes)
+    network = build_network(NetworkSpec(), topology, converter, notes)
+    traffic = Traffic(converter, notes)
+    if any(demand.rate.value for demand in topology.demands):
+        traffic.add_pairs(topology.demands, DemandSpec(), "the network's demands")
+    units = converter.units(stated=False)
+    return Inventory(network, {}, traffic.flows, (), (), None, units, list(dict.fromkeys(notes)))

@@ -1,0 +1,208 @@
+"""The ``network`` section: a file's topology, the scenario's changes to it, and the defaults."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from dataclasses import replace
+
+from chaincast.errors import ChaincastError, at, listing, plural, quote
+from chaincast.formats.decoding.quantity import Quantity, parse_unit
+from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
+from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.spec import LinkSpec, NetworkSpec
+from chaincast.formats.scenario.values import BY_DISTANCE
+from chaincast.model.checks.reach import islands
+from chaincast.model.network import Link, Network, Node, links_by_ends, unknown_node
+
+FIBRE_KM_PER_MS = 200.0
+_EARTH_RADIUS_KM = 6371.0
+
+
+def build_network(
+    spec: NetworkSpec, topology: Topology, converter: Converter, notes: list[str]
+) -> Network:
+    sourced = bool(topology.nodes)
+    for link in topology.links:
+        link.capacity = link.capacity and link.capacity.with_default(spec.unit)
+    from_file = len(topology.links)
+    entries = _merge_links(spec, topology)
+    _merge_nodes(spec, topology, sourced, notes)
+    geographic = _is_geographic(topology)
+    _fill_defaults(spec, topology.links, from_file, notes)
+    _derive_latencies(topology, geographic, notes)
+
+    nodes = []
+    for name, node in topology.nodes.items():
+        compute = node.compute or spec.node_defaults.compute or Quantity(0.0)
+        with at("nodes", name):
+            nodes.append(Node(name, converter.convert(compute, "compute", name), node.position))
+    links, latencies = [], []
+    for position, link in enumerate(topology.links):
+        where = f"link {link.source} – {link.target}"
+        with at(*(("links", entries[position]) if position in entries else ())):
+            capacity = link.capacity and converter.convert(link.capacity, "capacity", where)
+            stated = link.latency if isinstance(link.latency, Quantity) else Quantity(0.0)
+            latencies.append(converter.convert(stated, "latency", where))
+            slots = math.floor(latencies[-1] + 0.5)
+            links.append(Link(link.source, link.target, capacity, link.mode or "duplex", slots))
+    network = Network(nodes, links, geographic, topology.ambiguous)
+    notes += _remarks(network, latencies, converter)
+    return network
+
+
+def _merge_links(spec: NetworkSpec, topology: Topology) -> dict[int, int]:
+    """Add or override links. Returns the entry of the scenario behind each one that it touched."""
+    existing = links_by_ends((link.source, link.target, link.mode) for link in topology.links)
+    entries: dict[int, int] = {}
+    originals: dict[int, StatedLink] = {}
+    for number, entry in enumerate(spec.links):
+        with at("links", number):
+            for end in (entry.source, entry.to):
+                if end in topology.ambiguous:
+                    raise unknown_node(end, (), topology.ambiguous)
+            position = _overridden(entry, existing.get((entry.source, entry.to), []))
+            if position in entries and _is_way_back(topology.links[position], entry):
+                topology.links.append(replace(originals[position]))
+                position = len(topology.links) - 1
+            if position in entries:
+                raise ChaincastError(
+                    "two entries change the same link of the file. Keep one, or add a parallel "
+                    "link by giving the next 'index'."
+                )
+        if position is None:
+            position = len(topology.links)
+            topology.links.append(StatedLink(entry.source, entry.to))
+        link = topology.links[position]
+        originals[position] = replace(link)
+        entries[position] = number
+        if entry.mode:
+            link.source, link.target, link.mode = entry.source, entry.to, entry.mode
+        link.capacity = entry.capacity or link.capacity
+        link.latency = entry.latency or link.latency
+    return entries
+
+
+def _is_way_back(link: StatedLink, entry: LinkSpec) -> bool:
+    """Whether an entry completes the splitting of a duplex link into two one-way links."""
+    return link.mode == entry.mode == "oneway" and link.source == entry.to
+
+
+def _overridden(entry: LinkSpec, matches: list[int]) -> int | None:
+    if entry.index is None and len(matches) > 1:
+        raise ChaincastError(
+            f"the file has {len(matches)} parallel links from {quote(entry.source)} to "
+            f"{quote(entry.to)}. Give 'index': 1 to {len(matches)} changes one, "
+            f"and {len(matches) + 1} adds another."
+        )
+    if entry.index == 0:
+        raise ChaincastError("parallel links are counted from 1.", ("index",))
+    index = (entry.index or 1) - 1
+    return matches[index] if index < len(matches) else None
+
+
+def _merge_nodes(spec: NetworkSpec, topology: Topology, sourced: bool, notes: list[str]) -> None:
+    ends = dict.fromkeys(end for link in topology.links for end in (link.source, link.target))
+    added = [name for name in ends if name not in topology.nodes]
+    known = topology.nodes.keys() | ends.keys()
+    for name, entry in spec.nodes.items():
+        if sourced and name not in known:
+            fault = unknown_node(name, sorted(known), topology.ambiguous)
+            cure = "" if name in topology.ambiguous else " To add a node, give it a link."
+            raise ChaincastError(fault.message + cure, ("nodes", name))
+        node = topology.nodes.setdefault(name, StatedNode())
+        if entry:
+            node.compute = entry.compute or node.compute
+            node.position = entry.position or node.position
+    for name in added:
+        topology.nodes.setdefault(name, StatedNode())
+    if sourced and added:
+        notes.append(f"Links add nodes that the topology lacks: {listing(map(quote, added))}.")
+
+
+def _fill_defaults(
+    spec: NetworkSpec, links: list[StatedLink], from_file: int, notes: list[str]
+) -> None:
+    defaults = spec.link_defaults
+    lacking = sum(link.capacity is None for link in links[:from_file])
+    if lacking and defaults.capacity:
+        notes.append(
+            f"The topology gives no capacity for {lacking:,} of its {plural(from_file, 'link')}; "
+            f"the default of {defaults.capacity} is assumed."
+        )
+    untimed = sum(link.latency is None for link in links[:from_file])
+    if 0 < untimed < from_file and defaults.latency != BY_DISTANCE:
+        notes.append(
+            f"The topology gives no latency for {plural(untimed, 'link')}; "
+            f"{defaults.latency or 0} is assumed."
+        )
+    for link in links:
+        link.capacity = link.capacity or defaults.capacity
+        link.mode = link.mode or defaults.mode
+        link.latency = link.latency or defaults.latency
+
+
+def _is_geographic(topology: Topology) -> bool:
+    positions = [node.position for node in topology.nodes.values() if node.position]
+    plausible = all(abs(x) <= 360 and abs(y) <= 90 for x, y in positions)
+    return bool(positions) and plausible and topology.geographic is not False
+
+
+def _derive_latencies(topology: Topology, geographic: bool, notes: list[str]) -> None:
+    links = [link for link in topology.links if link.latency == BY_DISTANCE]
+    if not links:
+        return
+    ends = [(topology.nodes[k.source].position, topology.nodes[k.target].position) for k in links]
+    lengths = [_great_circle(one, other) if one and other else None for one, other in ends]
+    known = [length for length in lengths if length is not None]
+    if not (geographic and known):
+        raise ChaincastError(
+            "'latency: distance' needs the longitude and latitude of the nodes, and this network "
+            "has none. Give a latency such as 2 ms, or give nodes a 'position'."
+        )
+    median = statistics.median(known)
+    for link, length in zip(links, lengths, strict=True):
+        kilometres = median if length is None else length
+        link.latency = Quantity(kilometres / FIBRE_KM_PER_MS, parse_unit("ms"))
+    note = f"Latencies follow from great-circle distance, at {FIBRE_KM_PER_MS:g} km per ms."
+    if len(known) < len(links):
+        note += (
+            f" For lack of coordinates, the median of {median:,.0f} km is assumed for "
+            f"{plural(len(links) - len(known), 'link')}."
+        )
+    notes.append(note)
+
+
+def _great_circle(one: tuple[float, float], other: tuple[float, float]) -> float:
+    lon1, lat1, lon2, lat2 = map(math.radians, (*one, *other))
+    across = math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
+    haversine = min(1.0, max(0.0, math.sin((lat2 - lat1) / 2) ** 2 + across))
+    return 2 * _EARTH_RADIUS_KM * math.asin(math.sqrt(haversine))
+
+
+def _remarks(network: Network, latencies: list[float], converter: Converter) -> list[str]:
+    """What a reader should know about rounding, the slot's length and separate islands."""
+    remarks, units, links = [], converter.units(stated=False), network.links
+    rounded = sum(abs(k.latency - x) > 0.1 * (x + 1) for k, x in zip(links, latencies, strict=True))
+    if rounded:
+        remarks.append(
+            f"Rounding to whole slots of {units.time(1)} moves the delay over "
+            f"{plural(rounded, 'link')} by more than a tenth. A shorter units.slot is more exact."
+        )
+    crossings = [x + 1 / k.capacity for k, x in zip(links, latencies, strict=True) if k.capacity]
+    if units.traffic and crossings and statistics.mean(crossings) < 1 - 1e-9:
+        remarks.append(
+            f"The slot dominates the delay: each hop counts as {units.time(1)} or more, though "
+            f"sending and latency take {units.time(statistics.mean(crossings))} on average. "
+            "Capacity is unaffected. For true delays, shorten units.slot."
+        )
+    names = [node.name for node in network.nodes]
+    parts = len(set(islands(names, ((k.source, k.target) for k in links)).values()))
+    if parts > 1:
+        ends = {end for link in links for end in (link.source, link.target)}
+        alone = listing((quote(name) for name in names if name not in ends), 4)
+        remarks.append(
+            f"The network is in {parts:,} unconnected parts."
+            + (f" No link touches {alone}." if alone else "")
+        )
+    return remarks

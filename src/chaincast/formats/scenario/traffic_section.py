@@ -1,0 +1,204 @@
+"""The ``flows`` and ``demands`` sections."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from chaincast.errors import ChaincastError, at, listing, plural, quote
+from chaincast.formats.decoding.quantity import Quantity
+from chaincast.formats.decoding.source import Source
+from chaincast.formats.decoding.text import within
+from chaincast.formats.networks.topology import Demand, Topology
+from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.spec import DemandSpec, FlowSpec, OnOffSpec, TrafficSpec
+from chaincast.formats.traffic.gravity import gravity_demands
+from chaincast.formats.traffic.measurements import Sample, read_samples
+from chaincast.model.checks import limits
+from chaincast.model.checks.names import unused_name
+from chaincast.model.flow import Flow, OnOff
+from chaincast.model.scenario import Scenario
+from chaincast.model.trace import Trace
+
+Pair = tuple[str, str]
+
+
+@dataclass
+class Traffic:
+    """Collects a scenario's flows."""
+
+    converter: Converter
+    notes: list[str]
+    flows: list[Flow] = field(default_factory=list)
+    traces: list[Trace] = field(default_factory=list)
+    origins: list[tuple[int, int]] = field(default_factory=list)
+    """For each entry of ``demands``, the position of its first flow, and its own."""
+    _taken: set[str] = field(default_factory=set)
+    _repeats: dict[str, int] = field(default_factory=dict)
+    _unrated: dict[str, int] = field(default_factory=dict)
+
+    def add_flows(self, entries: list[FlowSpec]) -> None:
+        self._taken.update(entry.name for entry in entries if entry.name)
+        for index, entry in enumerate(entries):
+            to = entry.to or ()
+            name = entry.name or self._name(entry.source, listing(to, 2) or "all")
+            with at("flows", index):
+                if entry.rate is None:
+                    self._unrated[name] = index
+                with at("rate"):
+                    rate = entry.rate and self.converter.convert(entry.rate, "rate", f"flow {name}")
+                options = self._options(entry, f"flow {name}")
+                self.flows.append(
+                    Flow(name, entry.source, to, rate or 0, cast=entry.cast, **options)
+                )
+
+    def add_demands(
+        self, entries: list[DemandSpec], topology: Topology, empty: Scenario, folder: Path
+    ) -> None:
+        """``empty`` is the scenario without its traffic."""
+        for index, entry in enumerate(entries):
+            self.origins.append((len(self.flows), index))
+            with at("demands", index):
+                empty.chain(entry.service)
+                self._add_entry(entry, topology, empty, folder)
+        for index in self._unrated.values():
+            raise ChaincastError("the key 'rate' is missing. Add it.", ("flows", index))
+
+    def add_pairs(self, demands: Iterable[Demand], entry: DemandSpec, where: str) -> None:
+        """One unicast flow for each pair that has any traffic."""
+        rates: dict[Pair, float] = {}
+        repeated = 0
+        for source, target, stated in demands:
+            rate = self._rate(stated, entry, where)
+            if rate:
+                repeated += (source, target) in rates
+                rates[source, target] = rates.get((source, target), 0.0) + rate
+        self._note_repeats(repeated, where)
+        limits.check(len(self.flows) + len(rates), limits.FLOWS, "flows")
+        scale, options = self._scale(entry, sum(rates.values())), self._options(entry, where)
+        for (source, target), rate in rates.items():
+            name = self._name(source, target)
+            self.flows.append(Flow(name, source, (target,), rate * scale, **options))
+
+    def _add_entry(
+        self, entry: DemandSpec, topology: Topology, empty: Scenario, folder: Path
+    ) -> None:
+        _check_keys(entry)
+        if entry.source == "network":
+            if not topology.demands:
+                raise ChaincastError(
+                    "the network came with no demands. Name a 'file' of them, or make some up "
+                    "with {from: gravity, total: ...}.",
+                    ("from",),
+                )
+            self.add_pairs(topology.demands, entry, "the network's demands")
+        elif entry.source == "gravity":
+            demands = gravity_demands(empty, entry.service, entry.pairs, entry.seed, self.notes)
+            self.add_pairs(demands, entry, "the gravity model")
+        elif entry.file:
+            with at("file"), within(entry.file):
+                source = Source(folder / entry.file, entry)
+                demands = source.demands({node.name for node in empty.network.nodes})
+            self.notes += source.notes
+            self.add_pairs(demands, entry, entry.file)
+        else:
+            nodes = {node.name for node in empty.network.nodes}
+            with at("trace"), within(entry.trace):
+                samples = read_samples(
+                    folder / str(entry.trace), entry, nodes, self._taken, self.notes
+                )
+            self._add_trace(samples, entry, str(entry.trace))
+
+    def _add_trace(self, samples: list[Sample], entry: DemandSpec, where: str) -> None:
+        """Each flow's own rate becomes its mean over the trace."""
+        keys = dict.fromkeys(key for sample in samples for key, _ in sample.rates)
+        column = {key: index for index, key in enumerate(keys)}
+        limits.check(len(samples) * len(keys), limits.TRACE_VALUES, "samples times flows")
+        rates, repeated = np.zeros((len(samples), len(keys))), 0
+        for row, sample in zip(rates, samples, strict=True):
+            repeated += len(sample.rates) - len({key for key, _ in sample.rates})
+            for key, stated in sample.rates:
+                row[column[key]] += self._rate(stated, entry, where)
+        self._note_repeats(repeated, where)
+        rates *= self._scale(entry, float(rates.sum()) / len(rates))
+        position = {flow.name: index for index, flow in enumerate(self.flows)}
+        options, names = self._options(entry, where), []
+        for key, mean in zip(keys, rates.mean(axis=0).tolist(), strict=True):
+            if isinstance(key, str):
+                self._refuse_options(entry, options, self.flows[position[key]])
+                self._unrated.pop(key, None)
+                self.flows[position[key]] = replace(self.flows[position[key]], rate=mean)
+            else:
+                self.flows.append(Flow(self._name(*key), key[0], key[1:], mean, **options))
+            names.append(key if isinstance(key, str) else self.flows[-1].name)
+        with at("slots_per_sample"):
+            length = self.converter.slots(
+                entry.slots_per_sample or Quantity(0), "sample length", where
+            )
+        self.traces.append(Trace(names, rates, length, [sample.label for sample in samples]))
+
+    def _refuse_options(self, entry: DemandSpec, options: dict[str, Any], flow: Flow) -> None:
+        """A trace gives a declared flow its rates, and nothing else."""
+        for key in entry.model_fields_set & options.keys():
+            if getattr(flow, key) != options[key]:
+                message = f"flow {quote(flow.name)} has its own '{key}'. Set it there."
+                raise ChaincastError(message, (key,))
+
+    def _note_repeats(self, count: int, where: str) -> None:
+        if count:
+            self.notes.append(f"Added up {plural(count, 'repeated demand pair')} in {where}.")
+
+    def _rate(self, stated: Quantity, entry: DemandSpec, where: str) -> float:
+        if entry.total and not stated.unit.kind and not entry.unit:
+            return stated.value  # Only the proportions count.
+        return self.converter.convert(stated.with_default(entry.unit), "rate", where)
+
+    def _scale(self, entry: DemandSpec, total: float) -> float:
+        if not total:
+            raise ChaincastError("no demand here is above zero. Remove the entry or give rates.")
+        if entry.total is None:
+            return entry.scale
+        return entry.scale * self.converter.convert(entry.total, "rate", "'total'") / total
+
+    def _name(self, source: str, target: str) -> str:
+        base = name = f"{source}->{target}"
+        if base in self._taken:
+            self._repeats[base] = self._repeats.get(base, 1) + 1
+            name = unused_name(base, self._taken, self._repeats[base])
+        self._taken.add(name)
+        return name
+
+    def _options(self, entry: TrafficSpec, where: str) -> dict[str, Any]:
+        convert = self.converter.convert
+        arrivals: str | OnOff
+        with at("arrivals"):
+            if isinstance(entry.arrivals, OnOffSpec):
+                lengths = (entry.arrivals.on, entry.arrivals.off)
+                arrivals = OnOff(*(convert(length, "burst length", where) for length in lengths))
+            else:
+                arrivals = entry.arrivals
+        with at("deadline"):
+            deadline = entry.deadline and convert(entry.deadline, "deadline", where)
+        return {
+            "service": entry.service,
+            "arrivals": arrivals,
+            "weight": entry.weight,
+            "deadline": deadline,
+        }
+
+
+def _check_keys(entry: DemandSpec) -> None:
+    if sum(each is not None for each in (entry.source, entry.file, entry.trace)) != 1:
+        raise ChaincastError("give exactly one of 'from', 'file' and 'trace'.")
+    needs = {"slots_per_sample": "trace", "dates": "trace", "pairs": "gravity", "seed": "gravity"}
+    kind = "trace" if entry.trace else entry.source
+    for key in entry.model_fields_set & needs.keys():
+        if needs[key] != kind:
+            raise ChaincastError(f"this key belongs to a {needs[key]} entry. Remove it.", (key,))
+    required = {"trace": "slots_per_sample", "gravity": "total"}.get(kind or "")
+    if required and getattr(entry, required) is None:
+        raise ChaincastError(f"the key '{required}' is missing. Add it.")

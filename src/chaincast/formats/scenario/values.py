@@ -1,0 +1,109 @@
+"""The kinds of value in a scenario: how each is parsed, and how the JSON Schema describes it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any
+
+from pydantic import (
+    PlainValidator,
+    WithJsonSchema,
+)
+
+from chaincast.errors import ChaincastError, choice, quote, whole
+from chaincast.formats.decoding.numerals import parse_number
+from chaincast.formats.decoding.quantity import (
+    Quantity,
+    Unit,
+    parse_plain,
+    parse_quantity,
+    parse_unit,
+)
+from chaincast.model.checks.names import as_name, as_names
+from chaincast.model.event import STATES
+from chaincast.model.flow import CASTS
+from chaincast.model.network import MODES
+
+BY_DISTANCE = "distance"
+
+
+def parsed_by(parse: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(lambda value: parse(value))
+
+
+def one_of(kind: str, known: Sequence[str], **synonyms: str) -> Callable[[Any], str]:
+    def parse(value: Any) -> str:
+        word = (
+            value.strip().lower().replace("-", "").replace("/", "")
+            if isinstance(value, str)
+            else value
+        )
+        return choice(kind, synonyms.get(str(word), word), known)
+
+    return parse
+
+
+def _latency(value: Any) -> Quantity | str:
+    return BY_DISTANCE if str(value).strip().lower() == BY_DISTANCE else parse_quantity(value)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if isinstance(value, Mapping):
+        raise ChaincastError("expected a name or a list of names, as in [a, b].")
+    return as_names(value)
+
+
+def _position(value: Any) -> tuple[float, float]:
+    if isinstance(value, list | tuple) and len(value) == 2:
+        x, y = (parse_number(str(part), ".") for part in value)
+        if max(abs(x), abs(y)) < 1e15:
+            return x, y
+    raise ChaincastError("expected [longitude, latitude].")
+
+
+def by_name(value: Any) -> Any:
+    """A mapping whose keys are names. An entry may be empty, and a list gives only the names."""
+    if isinstance(value, list | tuple) and not any(isinstance(item, Mapping) for item in value):
+        value = dict.fromkeys(as_names(value))
+    if not isinstance(value, Mapping):
+        raise ChaincastError("expected names as keys, as in {Denver: ...}.")
+    result: dict[str, Any] = {}
+    for key, entry in value.items():
+        if as_name(key) in result:
+            raise ChaincastError(f"the name {quote(key)} is repeated. Keep one.")
+        result[as_name(key)] = entry
+    return result
+
+
+parse_mode = one_of(
+    "mode",
+    MODES,
+    **dict.fromkeys(("directed", "simplex", "unidirectional"), "oneway"),
+    **dict.fromkeys(("fullduplex", "bidirectional", "undirected", "both", "twoway"), "duplex"),
+    halfduplex="shared",
+)
+_TEXT = {"type": ["string", "number"]}
+_FIGURE = WithJsonSchema({"type": ["number", "string"], "minimum": 0})
+
+Name = Annotated[str, parsed_by(as_name), WithJsonSchema(_TEXT)]
+Names = Annotated[
+    tuple[str, ...],
+    parsed_by(_names),
+    WithJsonSchema({"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]}),
+]
+Figure = Annotated[Quantity, parsed_by(parse_quantity), _FIGURE]
+Plain = Annotated[float, parsed_by(parse_plain), _FIGURE]
+Whole = Annotated[int, parsed_by(lambda value: whole(parse_plain(value))), _FIGURE]
+UnitName = Annotated[Unit, parsed_by(parse_unit), WithJsonSchema({"type": "string"})]
+Latency = Annotated[Quantity | str, parsed_by(_latency), _FIGURE]
+Mode = Annotated[str, parsed_by(parse_mode), WithJsonSchema({"enum": list(MODES)})]
+Cast = Annotated[str, parsed_by(one_of("cast", CASTS)), WithJsonSchema({"enum": list(CASTS)})]
+State = Annotated[str, parsed_by(one_of("state", STATES)), WithJsonSchema({"enum": list(STATES)})]
+Mark = Annotated[
+    str, parsed_by(one_of("decimal mark", (".", ","))), WithJsonSchema({"enum": [".", ","]})
+]
+Position = Annotated[
+    tuple[float, float],
+    parsed_by(_position),
+    WithJsonSchema({"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}),
+]

@@ -1,0 +1,1 @@
+"""Demand tables, traces and the gravity model."""

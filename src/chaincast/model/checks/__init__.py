@@ -1,0 +1,1 @@
+"""What makes a scenario valid: its names, its size, and a way to every destination."""

@@ -1,0 +1,1 @@
+"""The largest factor on the rates, intact and after failures, and the region of two."""

@@ -1,0 +1,37 @@
+"""Load: rates as a share of a scenario's capacity."""
+
+from __future__ import annotations
+
+import math
+
+from chaincast.display import figure
+from chaincast.errors import ChaincastError, number
+from chaincast.model.scenario import Scenario
+from chaincast.planning.factor.plan import Plan
+from chaincast.planning.factor.planner import capacity
+
+
+def resolve_scale(
+    scenario: Scenario, load: float | None, scale: float | None
+) -> tuple[float, list[str]]:
+    """The multiplier on the rates, and a note if ``load`` rests on a factor that is not exact."""
+    if load is None:
+        return 1.0 if scale is None else number(scale, "scale"), []
+    if scale is not None:
+        raise ChaincastError("give either load (a share of capacity) or scale (a multiplier).")
+    load = number(load, "load")
+    factor, notes = usable_factor(capacity(scenario))
+    return load * factor, notes
+
+
+def usable_factor(plan: Plan) -> tuple[float, list[str]]:
+    if not 0 < plan.factor < math.inf:
+        raise ChaincastError(
+            f"a load is a share of the capacity factor, which is {figure(plan.factor)} here. "
+            "'chaincast capacity' says why. To simulate, use scale."
+        )
+    bracket = (
+        f"Loads refer to a capacity factor of {figure(plan.factor, 6)}. "
+        f"The true one may be up to {figure(plan.upper_bound, 6)}."
+    )
+    return plan.factor, [] if plan.exact else [bracket]

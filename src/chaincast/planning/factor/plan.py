@@ -1,0 +1,252 @@
+"""The planner's answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chaincast.compiled.arrays import Floats
+from chaincast.display import MOST_ROWS, Block, Result, Table, figure, finite, percent
+from chaincast.errors import listing
+from chaincast.model.resource import Resource
+from chaincast.model.route import Route
+from chaincast.planning.engine import columns as pool
+from chaincast.planning.factor.failures import Failure
+from chaincast.planning.factor.solver import Solution
+from chaincast.routing.layers import LayeredNetwork
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PlannedResource(Resource):
+    load: float
+    """Work per slot at the plan's factor."""
+    price: float
+    """The gain in the factor per unit of capacity added, at the margin."""
+
+    @property
+    def utilization(self) -> float:
+        return min(1.0, self.load / self.capacity) if self.capacity else 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        return Resource.to_dict(self) | {"load": self.load, "price": self.price}
+
+
+@dataclass(frozen=True, slots=True)
+class PlannedRoute(Route):
+    rate: float
+    """Packets per slot at the plan's factor."""
+    share: float
+    """The part of its flow that the route carries."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return Route.to_dict(self) | {"rate": finite(self.rate), "share": self.share}
+
+
+class Sample(NamedTuple):
+    """One sample of a trace, which starts in ``slot``."""
+
+    label: str
+    slot: int
+    factor: float
+    upper_bound: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {
+            key: finite(getattr(self, key)) for key in ("factor", "upper_bound")
+        }
+
+
+class Plan(Result):
+    """The most that a scenario can carry.
+
+    ``routes`` carry ``factor`` times the offered rates. No routing carries more than
+    ``upper_bound`` times them, which the resources' prices prove. ``exact`` says that the two agree
+    to seven digits. The factor is infinite when the traffic needs no resource at all.
+    """
+
+    def __init__(
+        self,
+        network: LayeredNetwork,
+        solution: Solution,
+        rates: Floats,
+        policy: str | None,
+        notes: Sequence[str],
+        samples: Sequence[Sample],
+    ) -> None:
+        self._network, self._solution, self._rates = network, solution, rates
+        self.scenario = network.scenario
+        self.policy = policy
+        self.samples = samples
+        self.worst_sample = min(samples, key=lambda sample: sample.factor, default=None)
+        self.failures: list[Failure] | None = None
+        self.notes = (*self.scenario.notes, *notes)
+        self.cut_off = [self.scenario.flows[flow].name for flow in solution.cut_off]
+        self.factor = 0.0 if self.cut_off else solution.factor
+        self.upper_bound = 0.0 if self.cut_off else solution.upper_bound
+        self.exact = bool(self.cut_off) or solution.exact
+
+    @cached_property
+    def resources(self) -> list[PlannedResource]:
+        arcs, count = self._network.layers.joined.arcs, len(self._network.capacity)
+        load = pool.loads(self._solution.columns, arcs, self._rates, count)
+        load *= self.factor if math.isfinite(self.factor) else 0.0
+        price = self._solution.price * (not self.cut_off)
+        return [
+            PlannedResource(*(getattr(each, f.name) for f in fields(each)), load=x, price=y)
+            for each, x, y in zip(
+                self.scenario.resources, load.tolist(), price.tolist(), strict=True
+            )
+        ]
+
+    @cached_property
+    def routes(self) -> list[PlannedRoute]:
+        return self._routes(np.flatnonzero(self._rates[self._solution.columns.flow] > 0))
+
+    def routes_of(self, flow: str) -> list[PlannedRoute]:
+        """The routes of one flow, the largest share first."""
+        mine = np.flatnonzero(self._solution.columns.flow == self.scenario.flow_index(flow))
+        return sorted(self._routes(mine), key=lambda route: -route.share)
+
+    @property
+    def bottlenecks(self) -> list[PlannedResource]:
+        """The resources that limit the factor, those that weigh most in the bound first."""
+        weights = [each.price * each.capacity for each in self.resources]
+        least = max(weights, default=0.0) * (1e-6 if self.exact else 0.02)
+        order = sorted(range(len(weights)), key=lambda index: -round(weights[index] / (least or 1)))
+        return [self.resources[index] for index in order if weights[index] > least]
+
+    def _routes(self, chosen: Any) -> list[PlannedRoute]:
+        network, columns, routes = self._network, self._solution.columns, []
+        for index in chosen:
+            flow, share = columns.flow[index], float(columns.share[index])
+            arcs = columns.arcs[columns.first[index] : columns.first[index + 1]]
+            steps = network.steps(network.requests[flow].chain, network.layers.joined.arcs[arcs])
+            rate = float(self._rates[flow]) * share * self.factor if self._rates[flow] else 0.0
+            routes.append(PlannedRoute(self.scenario.flows[flow].name, steps, rate, share))
+        return routes
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "factor": finite(self.factor),
+            "upper_bound": finite(self.upper_bound),
+            "exact": self.exact,
+            "policy": self.policy,
+            "cut_off": self.cut_off,
+            "resources": [resource.to_dict() for resource in self.resources],
+            "routes": [route.to_dict() for route in self.routes],
+            "samples": [sample.to_dict() for sample in self.samples],
+            "worst_sample": self.worst_sample and self.worst_sample.to_dict(),
+            "failures": self.failures and [failure.to_dict() for failure in self.failures],
+            "notes": list(self.notes),
+        }
+
+    def _blocks(self) -> Iterator[Block]:
+        yield self._verdict()
+        if self.bottlenecks:
+            yield f"{self._limit()} {self._margin()}"
+            yield self._resource_table()
+            yield self._route_table()
+        if self.samples:
+            ranked = sorted(self.samples, key=lambda sample: sample.factor)
+            rows = [[sample.label, figure(sample.factor)] for sample in ranked[:MOST_ROWS]]
+            yield Table("Worst samples of the trace", ["sample", "factor"], rows, len(ranked))
+        if self.failures:
+            yield self._failure_table(self.failures)
+        yield from (f"Note: {note}" for note in self.notes)
+
+    def _verdict(self) -> str:
+        """Whether the traffic fits, in a few sentences."""
+        under = f" under {self.policy}" if self.policy else ""
+        if self.cut_off:
+            return f"Capacity factor{under}: 0. There is no route for {listing(self.cut_off)}."
+        if math.isinf(self.factor):
+            return "The capacity factor is unlimited: this traffic uses no link and no compute."
+        units, offered = self.scenario.units, float(self._rates.sum())
+        proof = (
+            "exact" if self.exact else f"achieved; at most {figure(self.upper_bound, 6)}, proved"
+        )
+        when = f" at the worst sample, {self.worst_sample.label}" if self.worst_sample else ""
+        if abs(self.factor - 1) < 1e-9:
+            fit = "is exactly at the limit, where queues no longer stay bounded"
+        elif self.factor > 1:
+            fit = f"fits, and could grow by {percent(self.factor - 1)}"
+        elif self.upper_bound >= 1:
+            fit = "may or may not fit: the bracket is too wide to tell"
+        else:
+            fit = f"does not fit: only {percent(self.factor)} of it can be carried"
+        return (
+            f"Capacity factor{under}{when}: {figure(self.factor, 6)} ({proof}). The offered "
+            f"{units.rate(offered)} {fit}. In this mix of flows the network carries up to "
+            f"{units.rate(offered * self.factor)}."
+        )
+
+    def _limit(self) -> str:
+        links = [each.name for each in self.bottlenecks if each.kind == "link"]
+        sites = [each.node or "" for each in self.bottlenecks if each.kind == "compute"]
+        parts = [f"the compute at {listing(sites, 5)}"] * bool(sites)
+        parts += [f"the link{'s' * (len(links) > 1)} {listing(links, 5)}"] * bool(links)
+        return f"It is limited by {', and by '.join(parts)}."
+
+    def _margin(self) -> str:
+        units, top = self.scenario.units, self.bottlenecks[0]
+        step = 1 / units.traffic_unit(top.capacity)[1] if top.kind == "link" else 1.0
+        gain = top.price * step
+        return (
+            f"At the margin, {units.work(top.kind, step)} more "
+            f"{'on ' + top.name if top.node is None else 'at ' + top.node} raises the factor by "
+            f"{'up to' if self.exact else 'about'} {figure(gain)}, which is "
+            f"{units.rate(gain * float(self._rates.sum()))} more traffic."
+        )
+
+    def _resource_table(self) -> Table:
+        units = self.scenario.units
+        ranked = sorted(
+            self.resources, key=lambda r: (-round(r.utilization, 6), -r.price * r.capacity)
+        )
+        rows = [
+            [
+                *(
+                    each.name,
+                    units.work(each.kind, each.capacity),
+                    units.work(each.kind, each.load),
+                ),
+                *(
+                    percent(each.utilization),
+                    percent(each.price * each.capacity / self.upper_bound),
+                ),
+            ]
+            for each in ranked[:MOST_ROWS]
+        ]
+        header = ["resource", "capacity", "load", "used", "share of limit"]
+        return Table("Busiest resources at that factor", header, rows, len(ranked))
+
+    def _failure_table(self, failures: list[Failure]) -> Table:
+        rows = [
+            [
+                each.name,
+                _clip(listing(each.cut_off, 3), 44) or "-",
+                ("" if each.exact else "at least ") + figure(each.factor),
+                figure(each.factor_of_rest) if each.cut_off else "",
+            ]
+            for each in failures[: 2 * MOST_ROWS]
+        ]
+        header = ["failure", "flows cut off", "factor left", "for the others"]
+        return Table("Single failures, worst first", header, rows, len(failures), 2)
+
+    def _route_table(self) -> Table:
+        columns = self._solution.columns
+        carried = self._rates[columns.flow] * columns.share
+        rows = [
+            [route.flow or "", _clip(str(route)), self.scenario.units.rate(route.rate)]
+            for route in self._routes(np.argsort(-carried, kind="stable")[: MOST_ROWS // 2])
+        ]
+        return Table("Largest routes", ["flow", "route", "rate"], rows, int((carried > 0).sum()), 2)
+
+
+def _clip(text: str, width: int = 72) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."

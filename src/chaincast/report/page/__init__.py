@@ -1,0 +1,1 @@
+"""A study's HTML page, and the tables and figures beside it."""

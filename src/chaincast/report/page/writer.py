@@ -1,0 +1,80 @@
+"""Writes a study's folder: the page, and the tables and figures beside it."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import jinja2
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from chaincast import figures
+from chaincast.figures.network import MAP_SIZE
+from chaincast.figures.runs import TIMELINE_SIZE
+from chaincast.figures.style import new_axes, render, save
+from chaincast.formats.writing import csv_text, write_file
+from chaincast.report.findings import SAFE_LOAD, Study
+from chaincast.report.page.map_data import map_data
+from chaincast.report.page.tables import flow_rows, page_tables, resource_rows
+from chaincast.version import __version__
+
+_SIZE = (4.9, 3.5)
+"""Small enough that the text stays readable on a phone."""
+
+
+def write_report(study: Study, folder: Path, title: str, command: str) -> None:
+    scenario = study.plan.scenario
+    drawings = {
+        "delay": figures.delay_against_load(study.comparison, new_axes(_SIZE)),
+        "distribution": figures.delay_distribution(study.steady, new_axes(_SIZE)),
+        "backlog": figures.backlog(study.offered, new_axes(_SIZE)),
+    }
+    if study.region:
+        drawings["region"] = figures.capacity_region(study.region, new_axes(_SIZE))
+    if scenario.events or scenario.traces:
+        drawings["timeline"] = figures.timeline(
+            study.offered, scenario.events, new_axes(TIMELINE_SIZE)
+        )
+    for name, drawing in drawings.items():
+        if name != "delay":  # The comparison has saved its own.
+            save(drawing, folder, name)
+    save(figures.network_map(study.plan, new_axes(MAP_SIZE)), folder, "map")
+    flows, resources = flow_rows(study), resource_rows(study)
+    write_file(folder / "flows.csv", csv_text(flows))
+    write_file(folder / "resources.csv", csv_text(resources))
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("chaincast.report.page", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = templates.get_template("report.html").render(
+        title=title,
+        study=study,
+        scenario=scenario,
+        safe_load=f"{SAFE_LOAD:.0%}",
+        figures={name: _inline(drawing, name) for name, drawing in drawings.items()},
+        data={"map": map_data(study.plan), "tables": page_tables(study, flows, resources)},
+        command=command,
+        version=__version__,
+    )
+    write_file(folder / "report.html", page)
+
+
+def _inline(drawing: Figure, name: str) -> Markup:
+    """The figure as an element of the page, whose ids and styles cannot clash with the others."""
+    root = ElementTree.fromstring(render(drawing, "svg"))
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+        element[:] = [child for child in element if not child.tag.endswith(("metadata", "style"))]
+        element.attrib = {
+            key.rpartition("}")[2]: f"{name}-{value}"
+            if key == "id"
+            else re.sub(r"^(url\()?#(?=[mp])", rf"\g<0>{name}-", value)
+            for key, value in element.attrib.items()
+        }
+    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "class": "figure"}
+    return Markup(ElementTree.tostring(root, encoding="unicode"))

@@ -1,0 +1,85 @@
+"""Picks a study's policies, loads and run lengths to suit the scenario's size.
+
+The choice rests on an estimate of the work and never on a clock, so a study repeats exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from chaincast.model.policy import DEFAULT_POLICY
+from chaincast.planning.factor.plan import Plan
+
+_BUDGET_SECONDS = 60.0
+_MOST_SLOTS = 100_000
+_LOADS = ((0.2, 0.4, 0.6, 0.8, 0.9, 0.95), (0.3, 0.6, 0.8, 0.9), (0.5, 0.9))
+
+
+@dataclass(frozen=True)
+class Design:
+    policies: Sequence[str]
+    loads: Sequence[float]
+    replications: int
+    slots: int
+
+
+def choose_design(plan: Plan) -> Design:
+    """The richest comparison that fits about a minute of one core, or else the smallest."""
+    scenario = plan.scenario
+    policies = [DEFAULT_POLICY, "shortest", "ucnc"]
+    if any(
+        len(scenario.hosts(f)) > 1 for flow in scenario.flows for f in scenario.chain(flow.service)
+    ):
+        policies += ["nearest-source", "nearest-destination"]
+    seconds, fewest = _work_per_slot(plan)
+    designs = [(policies, _LOADS[0], 5), (policies, _LOADS[0], 3), (policies, _LOADS[1], 2)]
+    designs += [
+        (policies[:3], _LOADS[1], 2),
+        (policies[:2], _LOADS[1], 2),
+        (policies[:2], _LOADS[2], 2),
+    ]
+    for names, loads, replications in designs:
+        slots = _BUDGET_SECONDS / (seconds * len(names) * len(loads) * replications)
+        if slots >= 2 * fewest:
+            break
+    rounded = int(float(f"{min(max(slots, fewest), max(_MOST_SLOTS, fewest)):.2g}"))
+    return Design(names, loads, replications, rounded)
+
+
+def failures_to_try(plan: Plan) -> int:
+    """How many single failures can be solved in some ten seconds."""
+    network, requests = plan._network, plan._network.requests
+    searches = len(set(requests["source"].tolist())) + 4 * int(
+        requests["count"][requests["tree"]].sum()
+    )
+    return max(
+        3,
+        int(
+            10
+            / max(1, len(plan.samples) / 8)
+            / (3e-3 + 2e-7 * searches * network.most_arcs + 1e-5 * len(requests))
+        ),
+    )
+
+
+def _work_per_slot(plan: Plan) -> tuple[float, int]:
+    """Rough CPU seconds for a slot near capacity, and the fewest slots in which queues settle."""
+    network, columns = plan._network, plan._solution.columns
+    requests, rates = network.requests, plan._rates * plan.factor * 0.7
+    steps = np.bincount(columns.flow, np.diff(columns.first) * columns.share, len(rates))
+    batches = np.minimum(rates, 1.0)
+    tree, size = requests["tree"], network.most_arcs
+    searches = min(batches[~tree].sum(), 3.0 * len(set(requests["source"][~tree].tolist())))
+    effort = np.minimum(2.0 ** np.minimum(requests["count"], 30), 2 * requests["count"] + 8)[tree]
+    nanoseconds = 200 + 4 * len(network.capacity) + 130 * batches @ steps + 12 * size * searches
+    nanoseconds += 12 * size * batches[tree] @ effort
+
+    arcs = network.layers.joined.arcs[columns.arcs]
+    service = np.maximum(arcs["work"] / network.capacity[arcs["resource"]], 1.0)
+    route = np.repeat(np.arange(len(columns.flow)), np.diff(columns.first))
+    crossing = np.bincount(route, service + network.latency[arcs["resource"]], len(columns.flow))
+    typical = np.median(crossing / np.where(tree, np.sqrt(requests["count"]), 1)[columns.flow])
+    return float(nanoseconds) * 1e-9, int(max(400, 12 * typical, 2000 / max(rates.sum(), 1e-9)))

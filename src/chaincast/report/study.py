@@ -1,0 +1,60 @@
+"""``study``: one call, one folder with a report in it."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from chaincast.display import Progress, part_of
+from chaincast.formats.scenario.loader import load
+from chaincast.model.scenario import Scenario
+from chaincast.report.findings import Study
+from chaincast.report.questions import survey
+
+
+def study(
+    scenario: Scenario | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    policies: Iterable[Any] | None = None,
+    loads: Iterable[float] | None = None,
+    replications: int | None = None,
+    slots: int | None = None,
+    seed: int = 1,
+    *,
+    workers: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Study:
+    """Plan a scenario or a scenario file, and compare the sensible policies over load.
+
+    What is left out is picked to suit the scenario's size. With ``out``, the folder gets
+    ``report.html``, the tables as CSV and the figures, and an interrupted study resumes.
+    """
+    file = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else None
+    loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
+    given = {"policies": policies, "loads": loads, "replications": replications, "slots": slots}
+    chosen = {key: value for key, value in given.items() if value is not None}
+    folder = None if out is None else Path(out)
+    result = survey(loaded, folder, chosen, seed, workers, force, part_of(progress, 0.0, 0.95))
+    if folder is not None:
+        from chaincast.report.page.writer import write_report
+
+        title = loaded.name or Path(file or "Scenario").stem
+        write_report(result, folder, title, _command(result, file, folder, seed))
+    return result
+
+
+def _command(result: Study, file: str | None, folder: Path, seed: int) -> str:
+    design = result.design
+    if file is None:
+        return (
+            f"chaincast.study(scenario, {str(folder)!r}, {list(design.policies)}, "
+            f"{list(design.loads)}, {design.replications}, {design.slots}, {seed})"
+        )
+    words = ["chaincast", "study", file, "--out", str(folder)]
+    words += ["--policies", ",".join(design.policies), "--loads", ",".join(map(str, design.loads))]
+    words += ["--replications", str(design.replications), "--slots", str(design.slots)]
+    return shlex.join([*words, "--seed", str(seed)])

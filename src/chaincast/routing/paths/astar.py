@@ -1,0 +1,111 @@
+"""The cheapest path for one request, by A* search.
+
+Two lower bounds on the cost still to come steer the search, and both keep it exact: the distance to
+the destination when all prices are zero (the *guide*), and the cheapest host of each function left.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records, record
+from chaincast.compiled.jit import inline
+from chaincast.model.checks import limits
+from chaincast.routing.graph import Graph
+from chaincast.routing.heap import pop, push
+from chaincast.routing.trees.workspace import reverse
+
+LABEL = record(distance="f8", reached="i8", wanted="i8")
+"""``reached`` and ``wanted`` hold the number of a search, so that no search has to clear them."""
+
+
+class Prices(NamedTuple):
+    """Per resource. An arc costs ``work * per_work + per_hop + bias``."""
+
+    per_work: Floats
+    per_hop: Floats
+    """Infinite for a resource that is out of service."""
+
+
+@inline
+def priced(arc: Record, prices: Prices) -> float:
+    """The part of an arc's cost that changes."""
+    cost: float = arc.work * prices.per_work[arc.resource] + prices.per_hop[arc.resource]
+    return cost
+
+
+class PathSpace(NamedTuple):
+    labels: Records
+    floors: Floats
+    """The least that each function costs. Entry 0, for links, stays zero."""
+    searches: Ints
+    heap: Records
+
+
+def new_path_space(vertices: int, heap: Records) -> PathSpace:
+    floors = np.zeros(limits.CHAIN_LENGTH + 1)
+    return PathSpace(np.zeros(vertices, LABEL), floors, np.zeros(1, np.int64), heap)
+
+
+@inline
+def set_floors(hosts: Records, prices: Prices, floors: Floats) -> None:
+    for index in range(len(hosts)):
+        floors[hosts[index].function] = np.inf
+    for index in range(len(hosts)):
+        host = hosts[index]
+        cost = priced(host, prices)
+        if cost < floors[host.function]:
+            floors[host.function] = cost
+
+
+@inline
+def search_path(
+    graph: Graph,
+    prices: Prices,
+    source: int,
+    terminals: Ints,
+    guide: Floats,
+    space: PathSpace,
+    via: Ints,
+) -> int:
+    """The nearest terminal, or NONE once all is searched. The arcs in ``via`` lead back from it."""
+    labels, heap = space.labels, space.heap
+    space.searches[0] += 1
+    search = space.searches[0]
+    for index in range(len(terminals)):
+        labels[terminals[index]].wanted = search
+    labels[source].distance = 0.0
+    labels[source].reached = search
+    size, vertex = 0, source
+    while labels[vertex].wanted != search:
+        here = labels[vertex].distance
+        labels[vertex].distance = -np.inf  # Settled: nothing improves on it.
+        for index in range(graph.first_out[vertex], graph.first_out[vertex + 1]):
+            arc = graph.arcs[index]
+            cost = priced(arc, prices) - space.floors[arc.function] + arc.bias
+            label = labels[arc.head]
+            known = label.distance if label.reached == search else np.inf
+            if here + cost < known:  # False for a closed arc, whose cost is infinite or NaN.
+                label.distance = here + cost
+                via[arc.head] = index
+                label.reached = search
+                size = push(heap, size, here + cost + guide[arc.head], arc.head)
+        while labels[vertex].distance == -np.inf:
+            if size == 0:
+                return NONE
+            _, vertex, size = pop(heap, size)
+    return vertex
+
+
+@inline
+def list_path(graph: Graph, source: int, end: int, via: Ints, route: Ints) -> int:
+    """Write the path to ``route`` and return its length."""
+    length = 0
+    while end != source:
+        route[length] = via[end]
+        end = graph.arcs[route[length]].tail
+        length += 1
+    reverse(route, 0, length)
+    return length

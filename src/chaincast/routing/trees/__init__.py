@@ -1,0 +1,1 @@
+"""The cheapest tree, exact or with a bound."""

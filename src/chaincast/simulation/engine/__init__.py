@@ -1,0 +1,1 @@
+"""Compiled: one slot after another."""

@@ -1,0 +1,127 @@
+"""Who arrives when. It depends on the scenario, the scale and the seed, and on nothing else."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chaincast.compiled.arrays import Flags, Floats, Ints
+from chaincast.compiled.jit import entry
+from chaincast.errors import ChaincastError
+from chaincast.model.checks import limits
+from chaincast.model.flow import OnOff
+from chaincast.model.scenario import Scenario
+
+_BLOCK_ENTRIES = 2**16
+_DENSE_RATE = 1.5
+"""Above this rate a count per slot is cheaper to draw than a slot per packet."""
+
+
+class Block(NamedTuple):
+    """The arrivals of some consecutive slots, by slot and then by flow."""
+
+    slot: Ints
+    flow: Ints
+    packets: Ints
+
+
+class Arrivals:
+    """Draws arrivals a block at a time, so that memory does not grow with the run."""
+
+    def __init__(self, scenario: Scenario, scale: float, seed: int) -> None:
+        self._scenario, self._scale = scenario, scale
+        self._random = np.random.default_rng(seed)
+        processes = [flow.arrivals for flow in scenario.flows]
+        self._poisson = np.array([process == "poisson" for process in processes], bool)
+        self._constant = np.flatnonzero([process == "constant" for process in processes])
+        self._bursty = np.flatnonzero([isinstance(process, OnOff) for process in processes])
+        lengths = [(each.off, each.on) for each in processes if isinstance(each, OnOff)]
+        self._switch = 1 / np.array(lengths, np.float64).reshape(-1, 2)
+        """Per on/off flow, the chance in a slot that a silence ends, and that a burst ends."""
+        self._duty = self._switch[:, 0] / self._switch.sum(axis=1)
+        self._on = self._random.random(len(self._bursty)) < self._duty
+        self._owed = np.zeros(len(self._constant))
+        self.end = 0
+        """The first slot after the last block."""
+
+    def next_block(self) -> Block:
+        start, rates = self.end, self._scenario.rates_at(self.end) * self._scale
+        if (
+            max(rates.max(), (rates[self._bursty] / self._duty).max(initial=0))
+            > limits.PACKETS_PER_SLOT
+        ):
+            raise ChaincastError(
+                f"a flow sends more than {limits.PACKETS_PER_SLOT:g} packets per slot. "
+                "Use a shorter slot or a larger packet."
+            )
+        sparse = self._poisson & (rates < _DENSE_RATE)
+        per_slot = rates[sparse].sum() + np.count_nonzero(~sparse)
+        length = int(np.clip(max(_BLOCK_ENTRIES, len(rates)) / max(per_slot, 1e-9), 1, 2**20))
+        for trace in self._scenario.traces:
+            length = min(length, trace.slots_per_sample - start % trace.slots_per_sample)
+        self.end += length
+
+        shift = len(rates).bit_length()
+        parts = [self._scatter(np.flatnonzero(sparse), rates, length, shift)]
+        dense = np.flatnonzero(self._poisson & ~sparse)
+        for flows, draw in (
+            (dense, self._counts),
+            (self._constant, self._even),
+            (self._bursty, self._bursts),
+        ):
+            if len(flows):
+                counts = draw(rates[flows], length).ravel()
+                keys = ((np.arange(length)[:, None] << shift) | flows).ravel()
+                parts.append((keys[counts > 0], counts[counts > 0]))
+        parts = [part for part in parts if len(part[0])] or parts[:1]
+        keys, counts = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        if len(parts) > 1:
+            order = np.argsort(keys, kind="stable")
+            keys, counts = keys[order], counts[order]
+        return Block(start + (keys >> shift), keys & ((1 << shift) - 1), counts)
+
+    def _scatter(self, flows: Ints, rates: Floats, length: int, shift: int) -> tuple[Ints, Ints]:
+        """Poisson arrivals: a Poisson total for the block, each packet in a uniform slot."""
+        owners = np.repeat(flows, self._random.poisson(rates[flows] * length))
+        keys = self._random.integers(length, size=len(owners)) << shift | owners
+        keys = np.sort(keys.astype(np.int32) if length << shift < 2**31 else keys).astype(np.int64)
+        counts = np.zeros(len(keys), np.int64)
+        distinct = _count_runs(keys, counts)
+        return keys[:distinct], counts[:distinct]
+
+    def _counts(self, rates: Floats, length: int) -> Ints:
+        return self._random.poisson(rates, (length, len(rates)))
+
+    def _even(self, rates: Floats, length: int) -> Ints:
+        """A packet each time a whole one is owed."""
+        whole = np.floor(rates)
+        owed = self._owed + (rates - whole) * np.arange(1, length + 1)[:, None]
+        sent = np.floor(owed + 1e-9)
+        self._owed = owed[-1] - sent[-1]
+        counts: Ints = (np.diff(sent, axis=0, prepend=0) + whole).astype(np.int64)
+        return counts
+
+    def _bursts(self, rates: Floats, length: int) -> Ints:
+        active = np.empty((length, len(rates)), bool)
+        _run_chains(self._on, self._switch, self._random.random(active.shape), active)
+        return np.asarray(self._random.poisson(active * (rates / self._duty)))
+
+
+@entry
+def _count_runs(keys: Ints, counts: Ints) -> int:
+    """Move the distinct sorted keys to the front and count each. Returns how many there are."""
+    last, previous = -1, -1
+    for key in keys:
+        last += key != previous
+        keys[last] = previous = key
+        counts[last] += 1
+    return last + 1
+
+
+@entry
+def _run_chains(on: Flags, switch: Floats, draws: Floats, active: Flags) -> None:
+    for slot in range(len(draws)):
+        for flow in range(len(on)):
+            active[slot, flow] = on[flow]
+            on[flow] ^= draws[slot, flow] < switch[flow, int(on[flow])]

@@ -1,0 +1,1 @@
+"""The engine in which packets carry their routes."""

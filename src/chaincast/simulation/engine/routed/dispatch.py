@@ -1,0 +1,154 @@
+"""Routing on arrival: gives batches their routes, and books those on the virtual queues."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from chaincast.compiled.arrays import NONE, Record
+from chaincast.compiled.jit import inline
+from chaincast.control.admission import admitted
+from chaincast.control.router import Router, choose_path, choose_tree, take_piece
+from chaincast.control.virtual_queues import VirtualQueues, book
+from chaincast.routing.layers import graph_of
+from chaincast.simulation.engine.batches import free_batch, split_front
+from chaincast.simulation.engine.pool import append, pop_front
+from chaincast.simulation.engine.routed.fabric import Fabric, FixedRoutes, Sources
+from chaincast.simulation.engine.routed.steps import (
+    place_among_recent,
+    release_route,
+    reuse_route,
+    store_route,
+)
+from chaincast.simulation.engine.tally import count_rejected
+from chaincast.simulation.engine.tracker import new_tracker
+from chaincast.simulation.engine.transit import landing
+
+FRESH = -2
+"""In place of a step, marks a batch that has only just arrived."""
+
+
+@inline
+def dispatch_next(fabric: Fabric, router: Router, queues: VirtualQueues, sources: Sources) -> None:
+    """Route the first unrouted batch, or the first piece of it."""
+    batch = fabric.transit.batches.items[fabric.unrouted.head]
+    if len(sources.fixed.routes):
+        route, count = _fixed_route(sources.fixed, batch)
+        fabric.steps.items[route].users += 1
+    else:
+        route, count = _cheapest_route(fabric, router, queues, sources.gates[batch.flow], batch)
+    if batch.count == 0:
+        free_batch(fabric.transit.batches, pop_front(fabric.transit.batches.items, fabric.unrouted))
+        return
+    request = router.requests[batch.flow]
+    if batch.step == FRESH and request.tree:
+        batch.tracker = new_tracker(fabric.transit.trackers, batch.count, request.count)
+    batch.step = NONE
+    if route == NONE:
+        batches = fabric.transit.batches.items
+        append(batches, fabric.parked, pop_front(batches, fabric.unrouted))
+    else:
+        _launch(fabric, queues, route, count)
+
+
+@inline
+def _fixed_route(fixed: FixedRoutes, batch: Record) -> tuple[int, int]:
+    """Packets are laid evenly over the shares, from a random offset for each flow and slot."""
+    choice, last = fixed.first[batch.flow], fixed.first[batch.flow + 1] - 1
+    if choice < last:
+        offset, total = _uniform(fixed.seed, batch.born, batch.flow), batch.first + batch.count
+        while choice < last:
+            end = min(math.ceil(fixed.cumulative[choice] * total - offset), total)
+            if end > batch.first:
+                return fixed.routes[choice], end - batch.first
+            choice += 1
+    return fixed.routes[choice], batch.count
+
+
+@inline
+def _uniform(seed: int, slot: int, flow: int) -> float:
+    """A number in [0, 1) that looks random: the SplitMix64 finaliser, over each input in turn."""
+    state = np.uint64(0)
+    for part in (seed, slot, flow):
+        state += np.uint64(part) + np.uint64(0x9E3779B97F4A7C15)
+        state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        state ^= state >> np.uint64(31)
+    return float(state >> np.uint64(11)) / 2.0**53
+
+
+@inline
+def _cheapest_route(
+    fabric: Fabric, router: Router, queues: VirtualQueues, gate: Record, batch: Record
+) -> tuple[int, int]:
+    """The stored route, or NONE, and how many packets take it. Admission may shrink the batch."""
+    request = router.requests[batch.flow]
+    graph = graph_of(router.paths.layers, request.chain)
+    source, terminals = (
+        request.source,
+        router.terminals[request.first : request.first + request.count],
+    )
+    aid = router.aids[batch.flow]
+    if batch.route != NONE:
+        aid = router.aids[len(router.requests)]
+        source = fabric.steps.items[batch.route].vertex
+        if request.tree:
+            terminals = fabric.group[: _list_lacking(fabric, batch.route)]
+    if request.tree:
+        length = choose_tree(graph, router.trees, queues.prices, source, terminals)
+    else:
+        length = choose_path(router.paths, queues, request.chain, source, terminals, aid)
+    route = router.paths.route[: max(length, 0)]
+    if gate.claim > 0.0 and batch.step == FRESH:
+        count = 0 if length == NONE else admitted(gate, queues, graph.arcs, route, batch.count)
+        count_rejected(fabric.transit.tally, batch.flow, batch.count - count)
+        batch.count = count
+    if length == NONE or batch.count == 0:
+        return NONE, 0
+    group = terminals if request.tree else terminals[:0]
+    place = place_among_recent(batch.flow, route)
+    root, from_source = fabric.recent[place], batch.route == NONE
+    if not (from_source and reuse_route(fabric.steps.items, root, graph.arcs, route)):
+        root = store_route(fabric.steps, graph.arcs, route, source, group, fabric.step_at)
+        if from_source:
+            _keep(fabric, place, root)
+    origin, total = router.paths.origins[aid.origin], batch.first + batch.count
+    return root, take_piece(queues, origin, graph.arcs, route, batch.count, total)
+
+
+@inline
+def _keep(fabric: Fabric, place: int, root: int) -> None:
+    if fabric.recent[place] != NONE:
+        release_route(fabric.steps, fabric.recent[place])
+    fabric.recent[place] = root
+    fabric.steps.items[root].users += 1
+
+
+@inline
+def _list_lacking(fabric: Fabric, root: int) -> int:
+    """Copy a stranded batch's destinations from its stub to ``group``. Returns how many."""
+    count, index = 0, fabric.steps.items[root].next
+    while index != NONE:
+        fabric.group[count] = fabric.steps.items[index].vertex
+        count += 1
+        index = fabric.steps.items[index].next
+    return count
+
+
+@inline
+def _launch(fabric: Fabric, queues: VirtualQueues, route: int, count: int) -> None:
+    """Book the route for the first ``count`` unrouted packets, and put them at its start."""
+    pool, steps = fabric.transit.batches, fabric.steps.items
+    step = steps[route].next
+    while step != NONE:
+        book(queues, steps[step].resource, count * steps[step].work)
+        step = steps[step].next
+    if count < pool.items[fabric.unrouted.head].count:
+        index = split_front(pool, fabric.unrouted.head, count)
+    else:
+        index = pop_front(pool.items, fabric.unrouted)
+        if pool.items[index].route != NONE:
+            release_route(fabric.steps, pool.items[index].route)
+    pool.items[index].route = pool.items[index].step = route
+    append(pool.items, landing(fabric.transit, fabric.transit.clock.slot), index)

@@ -1,0 +1,51 @@
+"""The state of the packet engine."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from chaincast.compiled.arrays import Floats, Ints, Record, Records
+from chaincast.compiled.jit import inline
+from chaincast.simulation.engine.pool import Pool, is_low
+from chaincast.simulation.engine.routed.scheduler import Scheduler, too_narrow
+from chaincast.simulation.engine.transit import Transit, short_of_room
+
+
+class Fabric(NamedTuple):
+    transit: Transit
+    scheduler: Scheduler
+    steps: Pool
+    unrouted: Record
+    """Batches that get a route in this slot: new ones, and those whose route broke."""
+    parked: Record
+    """Batches with no route, which try again at the next event."""
+    recent: Ints
+    """Per flow, a few routes that it took, kept so that its batches can share them."""
+    step_at: Ints
+    """Scratch, per vertex."""
+    group: Ints
+    """Scratch, per node."""
+
+
+class FixedRoutes(NamedTuple):
+    """Flow f picks among ``routes[first[f]:first[f + 1]]``. Empty under adaptive policies."""
+
+    first: Ints
+    routes: Ints
+    cumulative: Floats
+    """The share of each route and of those before it."""
+    seed: int
+
+
+class Sources(NamedTuple):
+    fixed: FixedRoutes
+    gates: Records
+
+
+@inline
+def needs_room(fabric: Fabric) -> bool:
+    return (
+        short_of_room(fabric.transit)
+        | is_low(fabric.steps)
+        | too_narrow(fabric.transit, fabric.scheduler)
+    )

@@ -1,0 +1,110 @@
+"""Your own policy: an object that looks at the queues and returns a price per resource."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chaincast.compiled.arrays import Floats
+from chaincast.errors import ChaincastError, quote, unknown, whole
+from chaincast.model.resource import Resource
+
+MANUAL = "manual"
+"""The policy of a ``Simulation`` whose prices come from ``set_prices``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The network at the start of a slot. Each array is a copy, in the order of ``resources``."""
+
+    slot: int
+    resources: Sequence[Resource]
+    capacity: Floats
+    """Work per slot, after any events."""
+    virtual_queues: Floats
+    """Work booked and not yet drained."""
+    physical_queues: Floats
+    """Work that waits at the resource."""
+    in_flight: int
+
+
+class Policy(Protocol):
+    """Each packet takes the route with the least sum of work times price, and then fewest hops.
+
+    An attribute ``every``, by default 1, says how many slots the prices hold.
+    """
+
+    def prices(self, observation: Observation) -> ArrayLike: ...
+
+
+def find_policy(policy: Any) -> Any:
+    """The class or object that ``module:Name`` stands for, checked to be a policy."""
+    if isinstance(policy, str):
+        module_name, _, name = policy.partition(":")
+        try:
+            module = importlib.import_module(module_name)
+        except (ImportError, ValueError, TypeError) as error:
+            message = f"cannot import {quote(module_name)} ({error}). Run from its folder."
+            raise ChaincastError(message, ("policy",)) from None
+        if not hasattr(module, name):
+            raise unknown("name", name, [n for n in vars(module) if n[0] != "_"], ("policy",))
+        policy = getattr(module, name)
+    if not callable(getattr(policy, "prices", None)):
+        message = f"{quote(policy)} is no policy. Give it a method prices(observation)."
+        raise ChaincastError(message, ("policy",))
+    return policy
+
+
+def name_of(policy: Any) -> str:
+    if isinstance(policy, str):
+        return policy
+    name = getattr(policy, "name", None)
+    return name if isinstance(name, str) else getattr(policy, "__name__", type(policy).__name__)
+
+
+def start_policy(policy: Any) -> tuple[Policy, int]:
+    """An instance, and how often to call it."""
+    policy = find_policy(policy)
+    try:
+        instance = policy() if isinstance(policy, type) else policy
+    except TypeError as error:
+        message = f"{policy.__name__}() failed: {error}. Give its arguments defaults."
+        raise ChaincastError(message, ("policy",)) from error
+    return instance, whole(getattr(instance, "every", 1), "policy", "every", least=1)
+
+
+def checked_prices(prices: Any, resources: Sequence[Resource], who: str) -> Floats:
+    try:
+        values = np.asarray(prices)
+    except ValueError:
+        values = np.empty(0, object)
+    if values.shape != (len(resources),) or values.dtype.kind not in "fiub":
+        got = f"shape {values.shape}" if values.dtype.kind in "fiub" else quote(prices)
+        raise ChaincastError(
+            f"{who} must give {len(resources)} numbers, one per resource, not {got}."
+        )
+    valid = (values >= 0) & (values < np.inf)
+    if not valid.all():
+        index = int(np.argmin(valid))
+        raise ChaincastError(
+            f"{who} gave {resources[index].name} the price {values[index]}. "
+            "Prices must be finite, and zero or more."
+        )
+    return values.astype(np.float64)
+
+
+def in_range(prices: Floats, tie_break: float, longest_queue: float) -> Floats:
+    """Only ratios count, so extreme prices are scaled to where the tie-break by hops works.
+
+    Prices of the size of the virtual queues stay as they are, and so route exactly as ucnc's do.
+    """
+    highest = prices.max(initial=0.0)
+    if longest_queue / 2 <= highest <= 2 * longest_queue or 1e4 < highest / tie_break < 1e12:
+        return prices
+    return np.ldexp(prices, math.frexp(1e8 * tie_break)[1] - math.frexp(highest)[1])

@@ -1,1 +1,0 @@
-"""Many runs at once: comparisons, studies, and the paper's experiments."""
