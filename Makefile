@@ -23,7 +23,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 record: .venv/.dev
-	PYTHONPATH=$(CURDIR)/tests $(BIN)/python -m promises.record
+	PYTHONPATH=$(CURDIR)/tests:$(CURDIR)/tests/support $(BIN)/python -m promises.record
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "chaincast needs Python 3.11 or later: try make PYTHON=python3.12")'

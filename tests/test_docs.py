@@ -10,7 +10,9 @@ import pytest
 from helpers import cli
 
 ROOT = Path(__file__).parents[1]
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
 BLOCK = re.compile(r"^```(\w+) ?([\w.]*)\n(.*?)^```", re.M | re.S)
 
 
@@ -53,3 +55,13 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
+
+
+def test_the_gateway_example():
+    script = Path(__file__).parents[1] / "examples" / "gateway.py"
+    result = subprocess.run(
+        [sys.executable, script, "2"], capture_output=True, text=True, check=True
+    )
+    *_, ours, nearest, last = result.stdout.splitlines()
+    assert float(ours.split()[-1]) > float(nearest.split()[-1])
+    assert "intact" in last

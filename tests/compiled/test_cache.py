@@ -10,6 +10,7 @@ import pathlib, sys, numpy as np
 from chaincast.simulation.engine.arrivals import _count_runs
 print(_count_runs(np.array([4, 4, 7]), np.zeros(3, np.int64)))
 """
+
 READ_ONLY = """
 def refuse(*arguments, **options):
     raise PermissionError

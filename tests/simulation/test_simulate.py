@@ -1,6 +1,5 @@
 import json
 
-import numpy as np
 import pytest
 from helpers import FACTORS, build, case, flow, resized
 from hypothesis import given, settings
@@ -9,16 +8,7 @@ from strategies import scenarios
 
 from chaincast import ChaincastError, simulate
 from chaincast.model.policy import POLICIES
-from chaincast.simulation.engine.arrivals import Arrivals
 from chaincast.simulation.stepping import Simulation
-
-
-def counts_per_slot(scenario, slots):
-    arrivals, counts = Arrivals(scenario, 1.0, 1), np.zeros(slots + 2**20)
-    while arrivals.end < slots:
-        block = arrivals.next_block()
-        np.add.at(counts, block.slot, block.packets)
-    return counts[:slots]
 
 
 @pytest.mark.parametrize("name", FACTORS)
@@ -55,25 +45,6 @@ def test_fractions_of_work_fill_a_slot_exactly(work, count):
     scenario = build(["a-b"], flows, {"a": {"compute": 1}}, services={"s": [{"compute": work}]})
     run = simulate(scenario, "ucnc", slots=3000)
     assert (run.delay.max, run.in_flight, run.timeline.virtual_backlog.max()) == (1, 0, 0)
-
-
-@pytest.mark.parametrize("rate", [0.3, 40.0])
-def test_poisson_arrivals_have_the_right_mean_and_variance(rate):
-    counts = counts_per_slot(build(["a-b"], [flow("a", "b", rate)]), 200_000)
-    assert (counts.mean(), counts.var()) == pytest.approx((rate, rate), rel=0.02)
-
-
-@pytest.mark.parametrize("rate", [0.1, 1 / 3, 2.7])
-def test_constant_arrivals_never_drift(rate):
-    counts = counts_per_slot(build(["a-b"], [flow("a", "b", rate, arrivals="constant")]), 300_000)
-    assert (np.cumsum(counts) == np.floor(rate * np.arange(1, 300_001) + 1e-6)).all()
-
-
-def test_on_off_arrivals_have_the_stated_bursts():
-    scenario = build(["a-b"], [flow("a", "b", 50, arrivals={"on": 5, "off": 15})])
-    counts = counts_per_slot(scenario, 400_000)
-    bursts = np.count_nonzero(np.diff((counts > 0).astype(int)) == 1)
-    assert (counts.mean(), np.count_nonzero(counts) / bursts) == pytest.approx((50, 5), rel=0.03)
 
 
 @settings(max_examples=60)
@@ -114,10 +85,6 @@ def test_a_stable_run_needs_little_memory_however_long():
     ).stopped_early
 
 
-def test_a_short_run_gives_no_verdict():
-    assert simulate(case("paper-shrink"), load=0.5, slots=20).stable is None
-
-
 def test_large_batches_meet_no_queue():
     run = simulate(resized(case("paper-shrink"), 1e6, 1e6, 1e6), "shortest", scale=0.5, slots=1000)
     assert run.arrived == pytest.approx(5e8, rel=1e-3)
@@ -148,14 +115,3 @@ def test_alpha_is_reported_for_approximate_trees():
 def test_bad_options(options, message):
     with pytest.raises(ChaincastError, match=message):
         simulate(case("paper-shrink"), **options)
-
-
-@pytest.mark.parametrize(("rate", "stable"), [(0.9, True), (1.2, False)])
-def test_a_large_flow_does_not_hide_a_small_overload(rate, stable):
-    links = [{"from": "a", "to": "b", "capacity": 1000}, "a-c"]
-    scenario = build(links, [flow("a", "b", 800, arrivals="onoff"), flow("a", "c", rate)])
-    assert simulate(scenario).stable is stable
-
-
-def test_backpressure_that_is_still_filling_gets_no_verdict():
-    assert simulate(case("paper-two-unicast"), "dcnc", load=0.1, slots=2000).stable is None

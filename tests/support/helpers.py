@@ -14,7 +14,7 @@ import pytest
 import chaincast
 
 CASES = Path(__file__).parent / "cases"
-SHARED = Path(__file__).parents[2] / "shared" / "data"
+SHARED = Path(__file__).parents[3] / "shared" / "data"
 with open(CASES / "factors.csv") as file:
     FACTORS = {
         row["file"].removesuffix(".yaml"): float(row["factor"]) for row in csv.DictReader(file)
@@ -81,3 +81,26 @@ def serving(*words, **env):
                 yield client, process
         finally:
             process.terminate()
+
+
+ODD_NAMES = ['<b>&"', "</script>", "$x_1$", "=1+1"]
+
+
+def odd_scenario():
+    a, b, c, d = ODD_NAMES
+    links = [{"from": x, "to": y} for x, y in ((a, b), (b, c), (c, d), (d, a), (a, b))]
+    flows = [
+        flow(a, [c, d], 0.5, name=c, service=b),
+        flow(d, b, 0.2, name=a),
+        flow(c, a, 0.1, name=d),
+    ]
+    events = [{"at": 500, "link": [b, c], "capacity": 0}]
+    services = {b: [{"name": c, "compute": 1}]}
+    return build(
+        links,
+        flows,
+        {b: {"compute": 1}, d: {"compute": 1}},
+        services=services,
+        events=events,
+        name=b,
+    )

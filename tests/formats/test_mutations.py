@@ -3,25 +3,27 @@
 import contextlib
 import json
 import re
-from pathlib import Path
 
 import pytest
 from helpers import CASES
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from samples import SAMPLES
 
 from chaincast import ChaincastError, Scenario
 from chaincast.formats.scenario import examples
 from chaincast.formats.scenario.loader import inspect
 
-SAMPLES = Path(__file__).parent / "formats"
 FILES = [
     *sorted(SAMPLES.glob("[a-z]*.*")),
     CASES / "all-features-1.yaml",
     examples.FOLDER / "video.yaml",
 ]
+
 SCRAPS = [bytes([byte]) for byte in b"""[](){}<>"',;:-#&*!?0a\xff\x00\n\t"""]
+
 SCRAPS += [*b"-1 1e999 1e-320 nan null true [] {} Gbps ms \xc2\xb2".split(), b"9" * 23]
+
 EDITS = st.lists(
     st.tuples(
         st.integers(0, 10**6),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import networkx as nx
 
-FOLDER = Path(__file__).parents[2] / "shared" / "data" / "pace2018"
+FOLDER = Path(__file__).parents[3] / "shared" / "data" / "pace2018"
 
 
 def optima():

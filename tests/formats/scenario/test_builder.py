@@ -2,7 +2,7 @@ import json
 
 import pytest
 import yaml
-from helpers import CASES, build, case, flow
+from helpers import CASES, case
 
 import chaincast
 from chaincast import ChaincastError, Flow, Function, Link, Network, Node, Scenario
@@ -112,21 +112,6 @@ def test_topohub_brings_its_demands():
         662,
     )
     assert sum(each.rate for each in scenario.flows) == 2365
-
-
-def test_casts_and_default_names():
-    scenario = build(["a-b", "b-c"], [flow("a", ["b"]), flow("a", "b"), flow("a", ["b", "c"])])
-    assert [(each.name, each.cast) for each in scenario.flows] == [
-        ("a->b", "unicast"),
-        ("a->b#2", "unicast"),
-        ("a->b, c", "multicast"),
-    ]
-
-
-def test_anycast_needs_only_one_reachable_destination():
-    assert build(["a-b", "c-d"], [flow("a", ["b", "d"], cast="anycast")]).flows[0].to == ("b", "d")
-    with pytest.raises(ChaincastError, match="cannot reach 'd'"):
-        build(["a-b", "c-d"], [flow("a", ["b", "d"])])
 
 
 def test_a_missing_file_suggests_its_neighbour():

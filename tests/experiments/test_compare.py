@@ -1,0 +1,86 @@
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+from helpers import case
+from scipy import stats
+
+from chaincast import compare, simulate
+from chaincast.experiments.intervals import student_95
+
+SMALL = {
+    "policies": ["ucnc-plus", "shortest", "ucnc/fifo"],
+    "loads": [0.2, 0.7],
+    "replications": 3,
+    "slots": 4000,
+}
+
+
+def lines(path):
+    return path.read_text().splitlines() if path.exists() else []
+
+
+@pytest.mark.parametrize("degrees", [1, 2, 3, 4, 9, 30, 199])
+def test_student_quantiles(degrees):
+    assert student_95(degrees) == pytest.approx(stats.t.ppf(0.975, degrees), rel=1e-9)
+
+
+def test_points_summarise_their_runs(tmp_path):
+    scenario = case("paper-shrink")
+    result = compare(scenario, **SMALL, out=tmp_path)
+    rows = [row for row in result.rows if (row["policy"], row["load"]) == ("ucnc/fifo", 0.7)]
+    delays = [
+        simulate(scenario, "ucnc", "fifo", 4000, row["seed"], load=0.7).delay.mean for row in rows
+    ]
+    point = result.point("ucnc/fifo", 0.7)
+    interval = stats.t.interval(0.95, 2, sum(delays) / 3, stats.sem(delays))
+    assert (
+        point.mean_delay - point.half_width,
+        point.mean_delay + point.half_width,
+    ) == pytest.approx(interval)
+    assert (result.point("shortest", 0.7).stable, result.point("shortest", 0.7).mean_delay) == (
+        False,
+        None,
+    )
+    assert result.capacities["shortest"] == pytest.approx(1 / 3)
+    saved = list(csv.DictReader(lines(tmp_path / "results.csv")))
+    assert len(saved) == 18
+    assert len({(row["load"], row["replication"], row["arrived"]) for row in saved}) == 6
+    assert json.loads((tmp_path / "results.json").read_text()) == result.to_dict()
+    assert (tmp_path / "delay.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "delay.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_one_core_equals_many():
+    one, many = (compare(case("mixed-18-flows"), **SMALL, workers=n).to_dict() for n in (1, 4))
+    assert one == many
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = SMALL | {"slots": 20_000}
+    expected = compare(case("mixed-18-flows"), **options).rows
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += ["--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1"]
+        workers = [
+            subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for _ in range(2)
+        ]
+        try:
+            cluster.wait_for_workers(2, timeout=120)
+            result = compare(
+                case("mixed-18-flows"),
+                **options,
+                cluster=cluster.scheduler_address,
+                progress=lambda share: share > 0.3 and workers[0].kill(),
+            )
+            assert workers[0].wait(10) < 0
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+    assert result.rows == expected

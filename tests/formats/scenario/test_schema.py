@@ -1,0 +1,17 @@
+import json
+
+import jsonschema
+import yaml
+from helpers import CASES, cli
+
+from chaincast.formats.scenario import examples
+from chaincast.formats.scenario.spec import json_schema
+
+
+def test_the_schema_accepts_what_we_do_and_not_a_typo():
+    validator = jsonschema.Draft202012Validator(json.loads(cli("schema").stdout))
+    validator.check_schema(json_schema())
+    for path in (*CASES.glob("*.yaml"), *examples.FOLDER.glob("*.yaml")):
+        validator.validate(yaml.load(path.read_text(), yaml.BaseLoader))
+    assert not validator.is_valid({"network": {"linsk": []}})
+    assert not validator.is_valid({"network": {}, "flows": [{"from": "a", "rate": -1}]})

@@ -1,0 +1,67 @@
+import os
+import shutil
+
+import pytest
+from helpers import ODD_NAMES, odd_scenario
+from playwright.sync_api import sync_playwright
+
+import chaincast
+
+QUICK = {"loads": [0.3, 0.8], "replications": 2, "slots": 2000}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("study")
+    chaincast.study(odd_scenario(), out, **QUICK)
+    return out
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = (
+        os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
+    )
+    if not path:
+        (pytest.fail if os.environ.get("CHAINCAST_REQUIRE_BROWSER") else pytest.skip)(
+            "Chromium is not installed"
+        )
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.mark.parametrize("width", [1200, 375])
+def test_the_page_in_a_browser(browser, folder, width):
+    page, trouble, address = (
+        browser.new_page(viewport={"width": width, "height": 800}),
+        [],
+        (folder / "report.html").as_uri(),
+    )
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("request", lambda request: request.url == address or trouble.append(request.url))
+    page.goto(address)
+    assert page.title() == "</script>"
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert set(page.locator("#map text").all_text_contents()) == set(ODD_NAMES)
+    assert "$x_1$ (packets/slot)" in page.locator("#region svg text").all_text_contents()
+
+    assert page.locator("#map .routes line").count() == 0
+    page.select_option("#flow", label="$x_1$")
+    assert page.locator("#map .routes line").count() >= 3
+    assert "[$x_1$]" in page.inner_text("#routes")
+
+    for order in ([3, 0, 2], [2, 0, 3]):
+        page.click("#flows th:has-text('rate')")
+        assert page.locator("#flows td:first-child").all_text_contents() == [
+            ODD_NAMES[i] for i in order
+        ]
+    assert page.locator("#failures tbody tr").count() == 7
+    assert page.locator("#timeline svg").count() == 1
+    assert trouble == []
+
+
+def test_the_folder(folder):
+    names = {path.name for path in folder.iterdir()}
+    assert {"report.html", "results.csv", "resources.csv", "map.png", "timeline.pdf"} <= names
+    assert "\n'=1+1," in (folder / "flows.csv").read_text()
