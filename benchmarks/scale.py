@@ -9,7 +9,7 @@ from helpers import case, resized
 
 import chaincast
 from benchmarks.measure import isolated, line, timed
-from chaincast.planning.restricted import fewest_hop_routes
+from chaincast.planning.restricted.fixed import fewest_hop_routes
 from chaincast.routing.layers import LayeredNetwork
 
 

@@ -28,10 +28,10 @@ if TYPE_CHECKING:
     from chaincast.model.service import Function as Function
     from chaincast.model.trace import Trace as Trace
     from chaincast.model.units import Units as Units
-    from chaincast.planning.factor.plan import Plan as Plan
-    from chaincast.planning.factor.planner import capacity as capacity
-    from chaincast.planning.factor.region import Region as Region
-    from chaincast.planning.factor.region import region as region
+    from chaincast.planning.capacity.plan import Plan as Plan
+    from chaincast.planning.capacity.planner import capacity as capacity
+    from chaincast.planning.capacity.region import Region as Region
+    from chaincast.planning.capacity.region import region as region
     from chaincast.report.findings import Study as Study
     from chaincast.report.study import study as study
     from chaincast.routing.trees.steiner import SteinerTree as SteinerTree
@@ -54,9 +54,9 @@ _HOMES = {
     "Node": "model.network",
     "Observation": "simulation.own_policy",
     "OnOff": "model.flow",
-    "Plan": "planning.factor.plan",
+    "Plan": "planning.capacity.plan",
     "Policy": "simulation.own_policy",
-    "Region": "planning.factor.region",
+    "Region": "planning.capacity.region",
     "Route": "model.route",
     "Run": "simulation.results.run",
     "Scenario": "model.scenario",
@@ -65,10 +65,10 @@ _HOMES = {
     "Study": "report.findings",
     "Trace": "model.trace",
     "Units": "model.units",
-    "capacity": "planning.factor.planner",
+    "capacity": "planning.capacity.planner",
     "compare": "experiments.compare",
     "load": "formats.scenario.loader",
-    "region": "planning.factor.region",
+    "region": "planning.capacity.region",
     "simulate": "simulation.simulate",
     "steiner_tree": "routing.trees.steiner",
     "study": "report.study",

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from chaincast.errors import ChaincastError, missing_extra, whole
 from chaincast.formats.scenario.loader import load as load_scenario
 from chaincast.model.scenario import Scenario
-from chaincast.planning.factor.load import resolve_scale
+from chaincast.planning.capacity.load import resolve_scale
 from chaincast.simulation.own_policy import MANUAL
 from chaincast.simulation.stepping import Simulation
 

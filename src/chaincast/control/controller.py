@@ -24,7 +24,7 @@ from chaincast.model.event import Event, NetworkState
 from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY, POLICIES
 from chaincast.model.route import Step
 from chaincast.model.scenario import Scenario, require_scenario
-from chaincast.planning.restricted import network_for
+from chaincast.planning.restricted.fixed import network_for
 from chaincast.routing.paths.astar import Prices
 from chaincast.routing.trees.workspace import new_workspace
 

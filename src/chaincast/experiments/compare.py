@@ -24,9 +24,9 @@ from chaincast.model.checks import limits
 from chaincast.model.checks.names import unused_name
 from chaincast.model.policy import BACKPRESSURE, DEFAULT_POLICY, POLICIES, SCHEDULERS
 from chaincast.model.scenario import Scenario, fingerprint, require_scenario
-from chaincast.planning.factor.load import usable_factor
-from chaincast.planning.factor.plan import Plan
-from chaincast.planning.factor.planner import capacity
+from chaincast.planning.capacity.load import usable_factor
+from chaincast.planning.capacity.plan import Plan
+from chaincast.planning.capacity.planner import capacity
 from chaincast.simulation.own_policy import find_policy, name_of
 from chaincast.simulation.simulate import default_slots
 from chaincast.simulation.stepping import require_prices

@@ -18,7 +18,7 @@ from chaincast.compiled.arrays import Floats
 from chaincast.display import printable
 from chaincast.figures.layout import place_nodes
 from chaincast.figures.style import COLOURS, axes_for, figure_of, legend
-from chaincast.planning.factor.plan import Plan
+from chaincast.planning.capacity.plan import Plan
 
 RAMP = ("#d5dde3", "#8fc1dd", "#3f8fc0", "#14508c", "#081d45")
 """Utilisation from 0 to 1. It darkens steadily, so it also reads in grey."""

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from chaincast.figures.style import COLOURS, axes_for, finish, legend
-from chaincast.planning.factor.region import Region
+from chaincast.planning.capacity.region import Region
 
 
 def capacity_region(region: Region, ax: Axes | None = None) -> Figure:

@@ -9,8 +9,8 @@ from typing import Any
 from chaincast.display import Block, Result, figure, finite, percent
 from chaincast.errors import listing, plural
 from chaincast.experiments.result import Comparison
-from chaincast.planning.factor.plan import Plan
-from chaincast.planning.factor.region import Region
+from chaincast.planning.capacity.plan import Plan
+from chaincast.planning.capacity.region import Region
 from chaincast.report.sizing import Design
 from chaincast.simulation.results.run import Run
 

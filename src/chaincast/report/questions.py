@@ -18,9 +18,9 @@ from chaincast.experiments.compare import compare
 from chaincast.experiments.workers import available_cores
 from chaincast.model.policy import DEFAULT_POLICY, STATIC
 from chaincast.model.scenario import Scenario
-from chaincast.planning.factor.plan import Plan
-from chaincast.planning.factor.planner import Planner, capacity
-from chaincast.planning.factor.region import Region, region
+from chaincast.planning.capacity.plan import Plan
+from chaincast.planning.capacity.planner import Planner, capacity
+from chaincast.planning.capacity.region import Region, region
 from chaincast.report.findings import SAFE_LOAD, UPGRADE, Study, Upgrade
 from chaincast.report.sizing import choose_design, failures_to_try
 from chaincast.simulation.results.run import Run

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chaincast.model.policy import DEFAULT_POLICY
-from chaincast.planning.factor.plan import Plan
+from chaincast.planning.capacity.plan import Plan
 
 _BUDGET_SECONDS = 60.0
 _MOST_SLOTS = 100_000

@@ -16,9 +16,9 @@ from chaincast.model.checks import limits
 from chaincast.model.event import NetworkState
 from chaincast.model.policy import BACKPRESSURE, DEFAULT_POLICY, POLICIES, SCHEDULERS, STATIC
 from chaincast.model.scenario import Scenario, require_scenario
-from chaincast.planning.factor.load import resolve_scale
-from chaincast.planning.factor.planner import capacity, planned_routes
-from chaincast.planning.restricted import fewest_hop_routes, network_for
+from chaincast.planning.capacity.load import resolve_scale
+from chaincast.planning.capacity.planner import capacity, planned_routes
+from chaincast.planning.restricted.fixed import fewest_hop_routes, network_for
 from chaincast.simulation.engine.arrivals import Arrivals
 from chaincast.simulation.engine.backpressure import DEFAULT_ETA, BackpressureEngine
 from chaincast.simulation.engine.driver import Engine, OutOfRoomError, PacketEngine

@@ -20,7 +20,7 @@ from chaincast.experiments.result import Comparison
 from chaincast.figures import delay_against_load
 from chaincast.figures.style import COLOURS, MARKERS, finish, legend, new_axes, save
 from chaincast.formats.writing import csv_text, write_file
-from chaincast.planning.factor.planner import capacity
+from chaincast.planning.capacity.planner import capacity
 from chaincast.version import __version__
 
 _INSIDE, _OUTSIDE = 0.95, 1.1

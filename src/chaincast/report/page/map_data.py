@@ -7,7 +7,7 @@ from typing import Any
 from chaincast.display import percent
 from chaincast.figures.layout import place_nodes
 from chaincast.figures.network import BOTTLENECK, RAMP, STAGES, label_order, strokes_of
-from chaincast.planning.factor.plan import Plan
+from chaincast.planning.capacity.plan import Plan
 
 _MOST_FLOWS = 2000
 _MOST_STEPS = 120_000

@@ -12,7 +12,7 @@ from chaincast.compiled.arrays import Floats
 from chaincast.display import Progress, finite
 from chaincast.model.resource import Resource
 from chaincast.planning.engine import columns as pool
-from chaincast.planning.factor.solver import Solution
+from chaincast.planning.fronts.factor import Solution
 from chaincast.routing.layers import LayeredNetwork
 
 

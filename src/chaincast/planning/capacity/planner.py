@@ -13,11 +13,11 @@ from chaincast.display import Progress, part_of
 from chaincast.errors import choice, number
 from chaincast.model.policy import BACKPRESSURE, POLICIES, STATIC
 from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.planning.capacity.failures import Failure, single_failures
+from chaincast.planning.capacity.plan import Plan, Sample
 from chaincast.planning.engine import columns as pool
-from chaincast.planning.factor.failures import Failure, single_failures
-from chaincast.planning.factor.plan import Plan, Sample
-from chaincast.planning.factor.solver import Solution, Solver
-from chaincast.planning.restricted import fewest_hop_routes, network_for
+from chaincast.planning.fronts.factor import Solution, Solver
+from chaincast.planning.restricted.fixed import fewest_hop_routes, network_for
 from chaincast.routing.layers import LayeredNetwork
 
 

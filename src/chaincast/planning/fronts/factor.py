@@ -19,10 +19,10 @@ import numpy as np
 from chaincast.compiled.arrays import Floats, Ints
 from chaincast.display import Progress
 from chaincast.planning.engine import columns as pool
-from chaincast.planning.engine.balance import Pressure, rebalance
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.master import Master
 from chaincast.planning.engine.pricing import OutOfTimeError, Pricer, Quotes
+from chaincast.planning.fronts.balance import Pressure, rebalance
 from chaincast.routing.layers import LayeredNetwork
 
 EXACT = 1e-7

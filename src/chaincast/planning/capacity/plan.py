@@ -15,9 +15,9 @@ from chaincast.display import MOST_ROWS, Block, Result, Table, figure, finite, p
 from chaincast.errors import listing
 from chaincast.model.resource import Resource
 from chaincast.model.route import Route
+from chaincast.planning.capacity.failures import Failure
 from chaincast.planning.engine import columns as pool
-from chaincast.planning.factor.failures import Failure
-from chaincast.planning.factor.solver import Solution
+from chaincast.planning.fronts.factor import Solution
 from chaincast.routing.layers import LayeredNetwork
 
 

@@ -7,8 +7,8 @@ import math
 from chaincast.display import figure
 from chaincast.errors import ChaincastError, number
 from chaincast.model.scenario import Scenario
-from chaincast.planning.factor.plan import Plan
-from chaincast.planning.factor.planner import capacity
+from chaincast.planning.capacity.plan import Plan
+from chaincast.planning.capacity.planner import capacity
 
 
 def resolve_scale(

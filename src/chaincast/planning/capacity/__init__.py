@@ -1,0 +1,1 @@
+"""``capacity`` and ``region``: how much fits, intact and after failures."""

@@ -1,1 +1,0 @@
-"""The largest factor on the rates, intact and after failures, and the region of two."""

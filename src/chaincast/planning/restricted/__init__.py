@@ -1,0 +1,1 @@
+"""What a restricted policy may use: pinned hosts, or routes that are fixed beforehand."""
