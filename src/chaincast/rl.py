@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from chaincast.errors import ChaincastError, missing_extra, whole
 from chaincast.formats.scenario.loader import load as load_scenario
+from chaincast.model.policy import MANUAL
 from chaincast.model.scenario import Scenario
 from chaincast.planning.capacity.load import resolve_scale
-from chaincast.simulation.own_policy import MANUAL
 from chaincast.simulation.stepping import Simulation
 
 try:
@@ -56,7 +56,12 @@ class RoutingEnv(gymnasium.Env[Vector, Vector]):
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
         self.simulation = Simulation(
-            self.scenario, MANUAL, self._scheduler, seed=seed, scale=self._scale, slots=self._slots
+            self.scenario,
+            MANUAL.name,
+            self._scheduler,
+            seed=seed,
+            scale=self._scale,
+            slots=self._slots,
         )
         return self._observe(self.simulation)
 

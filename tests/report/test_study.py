@@ -1,11 +1,13 @@
 import json
 import shlex
+from dataclasses import replace
 
 import pytest
 from helpers import CASES, case, cli
 
 import chaincast
-from chaincast.formats.scenario import examples
+from chaincast.planning.capacity.planner import Planner
+from chaincast.report.sizing import choose_design
 
 QUICK = {"loads": [0.3, 0.8], "replications": 2, "slots": 2000}
 
@@ -29,10 +31,24 @@ def test_the_gains_are_those_of_the_paper():
 
 
 def test_a_study_picks_less_work_for_a_larger_scenario():
-    from chaincast.report.sizing import choose_design
-
-    small, large = (
-        choose_design(chaincast.capacity(chaincast.load(examples.FOLDER / f"{n}.yaml")))
-        for n in ("paper-shrink", "germany50")
-    )
+    planners = [Planner(case(name)) for name in ("paper-shrink", "germany50")]
+    for planner in planners:
+        planner.plan()
+    small, large = map(choose_design, planners)
     assert large.slots * large.replications < small.slots * small.replications / 20
+
+
+@pytest.mark.parametrize("events", [[], [chaincast.Event(50, ("1", "2"), capacity=2)]])
+def test_a_study_solves_each_plan_once(monkeypatch, events):
+    solved, original = [], Planner.plan
+
+    def plan(planner, progress=None):
+        result = original(planner, progress)
+        solved.append((result.policy, len(result.scenario.flows)))
+        return result
+
+    monkeypatch.setattr(Planner, "plan", plan)
+    scenario = replace(case("paper-multicast"), events=events)
+    policies = ["ucnc", "nearest-source", "ucnc/split", "ucnc-plus/split", "shortest"]
+    chaincast.study(scenario, None, policies, [0.5], 1, 100)
+    assert len(solved) == len(set(solved)) == 5

@@ -14,7 +14,8 @@ import naive
 import numpy as np
 
 from chaincast.control.router import new_router
-from chaincast.control.virtual_queues import PAPER, new_queues
+from chaincast.control.virtual_queues import new_queues
+from chaincast.model.policy import Pricing
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.routing.trees.search import find_tree
 from chaincast.simulation.engine.arrivals import Arrivals
@@ -47,7 +48,9 @@ class Twin:
     def __init__(self, scenario, scheduler, seed):
         self.scenario, self.scheduler, self.slot = scenario, scheduler, 0
         self.network = LayeredNetwork(scenario)
-        self.trees = new_router(self.network, new_queues(self.network, PAPER), "exact").trees
+        self.trees = new_router(
+            self.network, new_queues(self.network, Pricing.PAPER), "exact"
+        ).trees
         self.source, self.coming = Arrivals(scenario, 1.0, seed), defaultdict(list)
         self.capacity = [naive.exactly(each.capacity) for each in scenario.resources]
         self.installed, self.down = list(self.capacity), set()

@@ -25,7 +25,9 @@ from chaincast.cli.options import (
     numbers,
 )
 from chaincast.cli.output import say, show, working
+from chaincast.experiments import defaults
 from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY
+from chaincast.simulation.defaults import MEMORY_LIMIT_MB
 
 app = Typer(
     add_completion=False,
@@ -140,7 +142,9 @@ def simulate(
     ] = None,
     trees: Annotated[str, Option(help="Multicast trees: auto, exact or approx.")] = "auto",
     eta: Annotated[float | None, Option(help="The distance bias of edcnc. Default: 2.")] = None,
-    memory_limit: Annotated[float, Option(help="Megabytes for packets in flight.")] = 2048,
+    memory_limit: Annotated[
+        float, Option(help="Megabytes for packets in flight.")
+    ] = MEMORY_LIMIT_MB,
     as_json: Json = False,
 ) -> None:
     """Simulate every packet, and measure delay and stability."""
@@ -162,9 +166,9 @@ def compare(
     file: File,
     policies: Annotated[
         str, Option(help="Names between commas. Each may end in /fifo or /split.")
-    ] = "ucnc-plus,ucnc,shortest",
-    loads: Annotated[str, Option(help="Shares of capacity.")] = "0.3,0.5,0.7,0.8,0.9,0.95",
-    replications: Replications = 5,
+    ] = ",".join(defaults.POLICIES),
+    loads: Annotated[str, Option(help="Shares of capacity.")] = ",".join(map(str, defaults.LOADS)),
+    replications: Replications = defaults.REPLICATIONS,
     slots: Slots = None,
     seed: Seed = 1,
     out: Out = None,
@@ -230,9 +234,9 @@ def study(
 @app.command()
 def reproduce(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for results.")] = Path("paper"),
-    slots: Annotated[int, Option(help="The length of a run.")] = 100_000,
-    replications: Replications = 3,
-    draws: Annotated[int, Option(help="Draws of the 18-flow recipe.")] = 200,
+    slots: Annotated[int, Option(help="The length of a run.")] = defaults.PAPER_SLOTS,
+    replications: Replications = defaults.PAPER_REPLICATIONS,
+    draws: Annotated[int, Option(help="Draws of the 18-flow recipe.")] = defaults.PAPER_DRAWS,
     seed: Seed = 1,
     as_json: Json = False,
 ) -> None:

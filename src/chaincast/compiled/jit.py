@@ -30,7 +30,7 @@ from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from chaincast.compiled.pipeline import Pipeline
 
-__all__ = ["bound", "entry", "inline", "kernel", "leading_zeros", "trailing_zeros"]
+__all__ = ["as_python", "bound", "entry", "inline", "kernel", "leading_zeros", "trailing_zeros"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -63,6 +63,11 @@ def bound(function: F, *sample: Any) -> F:
     """An ``entry`` for arguments of exactly the sample's types. It saves working those out anew."""
     dispatcher: Any = function
     return cast(F, dispatcher.compile(tuple(map(numba.typeof, sample))))
+
+
+def as_python(function: F) -> F:
+    """A ``kernel`` as its plain source, for the odd call from Python."""
+    return cast(F, getattr(function, "py_func", function))
 
 
 def _compiled(function: F, **options: bool) -> F:

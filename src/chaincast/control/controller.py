@@ -17,20 +17,19 @@ from chaincast.control.admission import new_gates
 from chaincast.control.decision import Decision
 from chaincast.control.router import Trees, new_router
 from chaincast.control.targets import Target, Targets
-from chaincast.errors import ChaincastError, NoRouteError, choice, listing, quote, whole
+from chaincast.errors import ChaincastError, NoRouteError, listing, quote, whole
 from chaincast.formats.scenario.event_section import parse_change
 from chaincast.model.checks import limits
 from chaincast.model.event import Event, NetworkState
-from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY, POLICIES
+from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY, traits_of
 from chaincast.model.route import Step
 from chaincast.model.scenario import Scenario, require_scenario
-from chaincast.planning.restricted.fixed import network_for
+from chaincast.planning.restricted.hosts import network_for
 from chaincast.routing.paths.astar import Prices
 from chaincast.routing.trees.workspace import new_workspace
 
 _REMEMBERED = 20_000
 """The steps of so many paths are kept ready."""
-_SAVED = ("backlog", "booked", "recent", "usage", "learned")
 
 
 class Controller:
@@ -52,20 +51,21 @@ class Controller:
         scheduled_events: bool = True,
     ) -> None:
         require_scenario(scenario, with_flows=False)
-        if choice("policy", policy, POLICIES, "policy") not in ADAPTIVE:
+        traits = traits_of(policy)
+        if traits.pricing is None:
             raise ChaincastError(
                 f"{policy} does not route on request. Use one of {listing(ADAPTIVE)}."
             )
         self.scenario, self.policy = scenario, policy
-        self._network = network = network_for(scenario, policy)
-        self._queues = virtual_queues.new_queues(network, virtual_queues.rule_of(policy))
+        self._network = network = network_for(scenario, traits.hosts)
+        self._queues = virtual_queues.new_queues(network, traits.pricing)
         self._router = new_router(network, self._queues, any_group=True)
         self._admit = bool(admit)
         self._gates = new_gates(network, self._queues, admit or True)
         self._state = NetworkState(scenario.network, scenario.resources)
         self._events = deque(scenario.events if scheduled_events else ())
         self._lock = threading.RLock()
-        self._targets = Targets(network, policy, self._router.aids, self._gates)
+        self._targets = Targets(network, traits, self._router.aids, self._gates)
         self._steps: dict[tuple[int, bytes], tuple[Step, ...]] = {}
         self._spare_trees: list[Trees] = []
         self._slot = self._changes = 0
@@ -145,20 +145,6 @@ class Controller:
             for each, now, queue in zip(self.scenario.resources, capacity, queues, strict=True)
         ]
         return {"policy": self.policy, "slot": slot, "resources": resources}
-
-    def _snapshot(self) -> dict[str, Any]:
-        with self._lock:
-            self._follow_clock()
-            return {"slot": self._slot} | {
-                key: getattr(self._queues, key).tolist() for key in _SAVED
-            }
-
-    def _restore(self, snapshot: Mapping[str, Any]) -> None:
-        with self._lock:
-            self._slot = self._queues.rule.slot = snapshot["slot"]
-            for key in _SAVED:
-                getattr(self._queues, key)[:] = snapshot[key]
-            self._change([])
 
     def _flags(self, admit: bool | None, book: bool) -> int:
         return live.ADMIT * bool(self._admit if admit is None else admit) | live.BOOK * bool(book)

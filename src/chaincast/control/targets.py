@@ -8,6 +8,7 @@ from typing import NamedTuple
 from chaincast.compiled.arrays import Ints, Record, Records
 from chaincast.errors import ChaincastError
 from chaincast.model.flow import Flow
+from chaincast.model.policy import Traits
 from chaincast.routing.layers import LayeredNetwork
 
 _REMEMBERED = 20_000
@@ -27,7 +28,9 @@ class Target(NamedTuple):
 
 
 class Targets:
-    def __init__(self, network: LayeredNetwork, policy: str, aids: Records, gates: Records) -> None:
+    def __init__(
+        self, network: LayeredNetwork, policy: Traits, aids: Records, gates: Records
+    ) -> None:
         self.scenario, self.policy = network.scenario, policy
         self._network, self._aids, self._gates = network, aids, gates
         self._targets: dict[object, Target] = {}
@@ -63,9 +66,9 @@ class Targets:
         target = self._ad_hoc.get(flow)
         if target is None:
             self.scenario.check_names(flow)
-            if flow.service and self.policy.startswith("nearest"):
+            if flow.service and self.policy.hosts:
                 raise ChaincastError(
-                    f"{self.policy} pins hosts for the scenario's flows only. Name one."
+                    f"{self.policy.name} pins hosts for the scenario's flows only. Name one."
                 )
             requests, terminals = self._network.encode([flow])
             chain, source, _, _, tree = requests[0].item()

@@ -12,12 +12,14 @@ import numpy as np
 
 from chaincast.compiled.arrays import Floats, Record, record
 from chaincast.compiled.jit import entry, inline
-from chaincast.model.policy import ADAPTIVE
+from chaincast.model.policy import Pricing
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.routing.paths.astar import Prices
 
 PAPER, PLUS, OUTSIDE = range(3)
 """Prices by the paper's rule, by that of ucnc-plus, or set by the caller."""
+
+_KINDS = {Pricing.PAPER: PAPER, Pricing.DELAY: PLUS, Pricing.OUTSIDE: OUTSIDE}
 
 RULE = record(kind="i8", slot="i8", epoch="i8", memory="f8")
 """``epoch`` changes whenever all prices may have. ``memory`` is in learning periods."""
@@ -57,12 +59,8 @@ class VirtualQueues(NamedTuple):
     """The price per unit of work that this utilisation warrants."""
 
 
-def rule_of(policy: str) -> int:
-    return PLUS if policy == "ucnc-plus" else PAPER if policy in ADAPTIVE else OUTSIDE
-
-
-def new_queues(network: LayeredNetwork, kind: int) -> VirtualQueues:
-    count = len(network.capacity)
+def new_queues(network: LayeredNetwork, pricing: Pricing) -> VirtualQueues:
+    count, kind = len(network.capacity), _KINDS[pricing]
     rule = np.zeros(1, RULE)[0]
     rule.kind = kind
     arrays = {name: np.zeros(count) for name in VirtualQueues._fields}

@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from chaincast.errors import ChaincastError, listing, plural
-from chaincast.experiments.grid import Job, Row
+from chaincast.experiments.grid import Experiment, Job, Row
+from chaincast.experiments.identity import identity_of
 from chaincast.formats.writing import UNFINISHED, lock, write_file
+from chaincast.version import __version__
 
 FORMAT = 1
 MANIFEST, JOURNAL = "experiment.json", "runs.jsonl"
@@ -61,15 +63,14 @@ class Store:
 
 
 @contextmanager
-def open_store(
-    folder: Path, manifest: dict[str, Any], jobs: list[Job], force: bool
-) -> Iterator[Store]:
-    """Runs are reused when all of ``manifest["identity"]`` is the same, and never otherwise.
+def open_store(folder: Path, experiment: Experiment, force: bool) -> Iterator[Store]:
+    """Runs are reused when their identity is the same, and never otherwise.
 
     An experiment may gain policies, loads and replications. Losing some needs ``force``.
     """
+    identity, jobs = identity_of(experiment), experiment.jobs()
     if not force:
-        _check_purpose(folder, manifest["identity"])
+        _check_purpose(folder, identity)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         journal = (folder / JOURNAL).open("a+b")
@@ -81,7 +82,7 @@ def open_store(
                 f"another comparison is writing to {folder}. Wait, or choose another."
             )
         try:
-            _check_purpose(folder, manifest["identity"])
+            _check_purpose(folder, identity)
         except ChaincastError:
             if not force:
                 raise
@@ -99,6 +100,7 @@ def open_store(
                 + _CURE
             )
         store.keep(jobs)
+        manifest = {"version": __version__, "name": experiment.scenario.name, "identity": identity}
         write_file(folder / MANIFEST, json.dumps({"format": FORMAT, **manifest}, indent=1))
         yield store
 

@@ -1,22 +1,29 @@
-"""A comparison's definition, and one run of it."""
+"""The grid of a comparison, policies × loads × replications, and one run of it."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from chaincast.display import Progress
-from chaincast.errors import choice
-from chaincast.model.policy import POLICIES, SCHEDULERS
+from chaincast.errors import ChaincastError, choice, number, whole
+from chaincast.model.checks import limits
+from chaincast.model.checks.names import unused_name
+from chaincast.model.policy import MANUAL, POLICIES, SCHEDULERS, Traits
 from chaincast.model.scenario import Scenario
-from chaincast.simulation.own_policy import find_policy
-from chaincast.simulation.simulate import simulate
+from chaincast.planning.capacity.load import usable_factor
+from chaincast.planning.capacity.plans import Plans
+from chaincast.simulation.own_policy import find_policy, name_of
+from chaincast.simulation.setup import require_prices
+from chaincast.simulation.simulate import default_slots, simulate
 
 Row = dict[str, Any]
+
+_MOST_RUNS = 1_000_000
 
 
 class Variant(NamedTuple):
@@ -26,8 +33,23 @@ class Variant(NamedTuple):
     scheduler: str
     split_multicast: bool
 
+    @property
+    def traits(self) -> Traits:
+        return POLICIES[self.policy] if isinstance(self.policy, str) else MANUAL
 
-def parse_variant(label: str, scheduler: str, split_multicast: bool) -> Variant:
+
+def _variants(policies: Iterable[Any], scheduler: str, split: bool) -> dict[str, Variant]:
+    variants: dict[str, Variant] = {}
+    for policy in policies.split(",") if isinstance(policies, str) else policies:
+        if isinstance(policy, str):
+            variants[policy.strip()] = _parse_variant(policy.strip(), scheduler, split)
+        else:
+            label = unused_name(name_of(policy), {*variants, *POLICIES})
+            variants[label] = Variant(find_policy(policy), scheduler, split)
+    return variants
+
+
+def _parse_variant(label: str, scheduler: str, split_multicast: bool) -> Variant:
     policy, *options = label.split("/")
     policy = (
         find_policy(policy) if ":" in policy else choice("policy", policy, POLICIES, "policies")
@@ -56,6 +78,8 @@ class Experiment:
     replications: int
     slots: int
     seed: int
+    scheduler: str
+    split_multicast: bool
     admit: bool | float
     factor: float
     """The scenario's capacity factor, of which the loads are shares."""
@@ -71,6 +95,35 @@ class Experiment:
     def seed_of(self, replication: int) -> int:
         """The same for every policy and load, and unrelated between replications."""
         return int(np.random.SeedSequence([self.seed, replication]).generate_state(1)[0])
+
+
+def define(
+    plans: Plans,
+    policies: Iterable[Any],
+    loads: Iterable[float],
+    replications: int,
+    slots: int | None,
+    seed: int,
+    scheduler: str = "ento",
+    split_multicast: bool = False,
+    admit: bool | float = False,
+) -> Experiment:
+    """The arguments of ``compare``, checked."""
+    choice("scheduler", scheduler, SCHEDULERS, "scheduler")
+    variants = _variants(policies, scheduler, split_multicast)
+    loads = [loads] if isinstance(loads, int | float) else loads
+    loads = sorted({number(load, "loads", positive=True) for load in loads})
+    if not variants or not loads:
+        raise ChaincastError("a comparison needs at least one policy and one load.")
+    replications = whole(replications, "replications", least=1)
+    limits.check(len(variants) * len(loads) * replications, _MOST_RUNS, "runs")
+    slots = whole(default_slots(plans.scenario) if slots is None else slots, "slots", least=1)
+    for variant in variants.values() if admit else ():
+        require_prices(variant.traits)
+    return Experiment(
+        *(plans.scenario, variants, loads, replications, slots, whole(seed, "seed")),
+        *(scheduler, bool(split_multicast), admit, usable_factor(plans.best)[0]),
+    )
 
 
 def run_job(experiment: Experiment, job: Job, progress: Progress | None = None) -> Row:

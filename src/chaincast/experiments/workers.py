@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from typing import Any
 
-from chaincast.errors import ChaincastError, missing_extra, quote
+from chaincast.errors import ChaincastError, missing_extra, quote, whole
 from chaincast.experiments.grid import Experiment, Job, Row, run_job
 from chaincast.version import __version__
 
@@ -19,7 +19,10 @@ Report = Callable[[float], None]
 _CONNECT_SECONDS = 15
 
 
-def available_cores() -> int:
+def cores_for(workers: int | None) -> int:
+    """So many cores, or by default all."""
+    if workers is not None:
+        return whole(workers, "workers", least=1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

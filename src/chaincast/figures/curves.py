@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,14 +12,38 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from chaincast.figures.style import COLOURS, GREY, MARKERS, axes_for, finish, legend, log_scale
-
-if TYPE_CHECKING:
-    from chaincast.experiments.result import Comparison
+from chaincast.model.scenario import Scenario
 
 
-def delay_against_load(
-    comparison: Comparison, ax: Axes | None = None, rates: bool = False
-) -> Figure:
+class Point(Protocol):
+    """One policy at one load."""
+
+    @property
+    def policy(self) -> str: ...
+    @property
+    def load(self) -> float: ...
+    @property
+    def stable(self) -> bool | None: ...
+    @property
+    def mean_delay(self) -> float | None: ...
+    @property
+    def half_width(self) -> float | None: ...
+
+
+class Curves(Protocol):
+    """What the figure reads of a ``Comparison``."""
+
+    @property
+    def scenario(self) -> Scenario: ...
+    @property
+    def factor(self) -> float: ...
+    @property
+    def capacities(self) -> Mapping[str, float | None]: ...
+    @property
+    def points(self) -> Sequence[Point]: ...
+
+
+def delay_against_load(comparison: Curves, ax: Axes | None = None, rates: bool = False) -> Figure:
     """Mean delay per policy, with 95% bands and a dashed line at each policy's capacity.
 
     Unstable points are crosses along the top. With ``rates``, the x axis is the multiple of the

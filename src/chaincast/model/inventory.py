@@ -81,6 +81,9 @@ class Inventory(Result):
         }
 
     def _blocks(self) -> Iterator[Block]:
+        return self.describe()
+
+    def describe(self) -> Iterator[Block]:
         units, nodes, links = self.units, self.network.nodes, self.network.links
         offered = units.rate(sum(flow.rate for flow in self.flows))
         yield (

@@ -1,13 +1,96 @@
-"""The names of the built-in policies and schedulers."""
+"""What each built-in policy is and can do. Other code asks this table, and never tests a name.
 
-ADAPTIVE = ("ucnc-plus", "ucnc", "nearest-source", "nearest-destination")
-"""Route each packet on arrival, by the virtual queues."""
-STATIC = ("shortest", "planned")
-"""Keep routes that were fixed before the run."""
-BACKPRESSURE = ("dcnc", "edcnc")
-"""Forward hop by hop, by the physical queues."""
+A policy is an entry here and the rule that the entry names: a ``Pricing`` in
+``control.virtual_queues``, or ``Hosts`` or ``Routes`` in ``planning.restricted``.
+"""
 
-POLICIES = ADAPTIVE + STATIC + BACKPRESSURE
+from __future__ import annotations
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NamedTuple
+
+from chaincast.errors import choice
+
+
+class Pricing(Enum):
+    """How virtual queues become the prices by which each arrival is routed."""
+
+    PAPER = auto()
+    DELAY = auto()
+    OUTSIDE = auto()
+    """The caller sets the prices."""
+
+
+class Hosts(Enum):
+    """The one host to which each function of a flow is pinned."""
+
+    NEAR_SOURCE = auto()
+    NEAR_DESTINATIONS = auto()
+
+
+class Routes(Enum):
+    """Routes that are chosen without a look at the queues."""
+
+    FEWEST_HOPS = auto()
+    PLANNED = auto()
+
+
+class Traits(NamedTuple):
+    """A policy has one of ``pricing``, ``routes`` and ``backpressure``."""
+
+    name: str
+    pricing: Pricing | None = None
+    routes: Routes | None = None
+    backpressure: bool = False
+    """Forwards hop by hop, by the physical queues, with multicast as unicasts."""
+    hosts: Hosts | None = None
+    eta: float | None = None
+    """The default bias by distance, where the policy takes one."""
+    restricted: bool = False
+    """Whether it may carry less of some steady unicast traffic than the best routing does."""
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether it routes on request, and so can admit by price and route around a failure."""
+        return self.pricing is not None
+
+
+POLICIES = {
+    each.name: each
+    for each in (
+        Traits("ucnc-plus", Pricing.DELAY),
+        Traits("ucnc", Pricing.PAPER),
+        Traits("nearest-source", Pricing.PAPER, hosts=Hosts.NEAR_SOURCE, restricted=True),
+        Traits(
+            "nearest-destination", Pricing.PAPER, hosts=Hosts.NEAR_DESTINATIONS, restricted=True
+        ),
+        Traits("shortest", routes=Routes.FEWEST_HOPS, restricted=True),
+        Traits("planned", routes=Routes.PLANNED),
+        Traits("dcnc", backpressure=True),
+        Traits("edcnc", backpressure=True, eta=2.0),
+    )
+}
+
+MANUAL = Traits("manual", Pricing.OUTSIDE)
+"""Your own policy, or a ``Simulation`` whose prices come from ``set_prices``."""
+
 DEFAULT_POLICY = "ucnc-plus"
+PAPER_POLICY = "ucnc"
+BASELINE_POLICY = "shortest"
+"""The three that a comparison starts from."""
+
 SCHEDULERS = ("ento", "fifo")
 TREE_METHODS = ("auto", "exact", "approx")
+
+
+def traits_of(name: object, place: str = "policy") -> Traits:
+    return POLICIES[choice("policy", name, POLICIES, place)]
+
+
+def policies_with(trait: Callable[[Traits], object]) -> list[str]:
+    return [name for name, traits in POLICIES.items() if trait(traits)]
+
+
+ADAPTIVE = policies_with(lambda traits: traits.adaptive)
+PINNED = policies_with(lambda traits: traits.hosts)

@@ -134,7 +134,7 @@ class Scenario(Result):
         return self._inventory().to_dict()
 
     def _blocks(self) -> Iterable[Block]:
-        return self._inventory()._blocks()
+        return self._inventory().describe()
 
     def _inventory(self) -> Inventory:
         return Inventory(**{key: getattr(self, key) for key in Inventory.__dataclass_fields__})

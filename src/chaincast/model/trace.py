@@ -52,3 +52,8 @@ class Trace:
 
     def sample_at(self, slot: int) -> int:
         return slot // self.slots_per_sample % len(self.rates)
+
+
+def cycle_of(traces: Sequence[Trace]) -> int:
+    """The slots in one pass of the longest trace, or zero without any."""
+    return max((trace.slots for trace in traces), default=0)

@@ -9,14 +9,20 @@ from typing import Any
 from chaincast.display import Block, Result, figure, finite, percent
 from chaincast.errors import listing, plural
 from chaincast.experiments.result import Comparison
+from chaincast.model.policy import PINNED
 from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.region import Region
+from chaincast.planning.capacity.wording import limit, verdict
 from chaincast.report.sizing import Design
 from chaincast.simulation.results.run import Run
 
 UPGRADE = 1.5
 SAFE_LOAD = 0.9
 """Where the offered traffic is beyond capacity, delay is measured at this load instead."""
+
+
+def fits(plan: Plan) -> bool:
+    return plan.factor > 1 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Study(Result):
 
     @property
     def fits(self) -> bool:
-        return self.plan.factor > 1 + 1e-9
+        return fits(self.plan)
 
     @property
     def headline(self) -> str:
@@ -65,11 +71,11 @@ class Study(Result):
     def answers(self) -> list[tuple[str, str]]:
         """Each question that a planner asks, with its answer."""
         answers = [
-            ("Capacity", self.plan._verdict()),
-            ("Limit", self.plan._limit()),
+            ("Capacity", verdict(self.plan)),
+            ("Limit", limit(self.plan)),
             ("Upgrade", self._upgrades()),
             ("Delay", self._delay()),
-            ("Joint control", self._gain("nearest-source", "nearest-destination")),
+            ("Joint control", self._gain(*PINNED)),
             ("Multicast", self._gain("split")),
             ("Failures", self._failures()),
             ("Changes", self._changes()),

@@ -1,4 +1,4 @@
-"""Carries out a study: the plans, the comparison and the single runs."""
+"""What a study asks: the plans, the comparison and the single runs."""
 
 from __future__ import annotations
 
@@ -14,23 +14,28 @@ import numpy as np
 
 from chaincast.display import Progress, part_of
 from chaincast.errors import ChaincastError
-from chaincast.experiments.compare import compare
-from chaincast.experiments.workers import available_cores
-from chaincast.model.policy import DEFAULT_POLICY, STATIC
+from chaincast.experiments.compare import carry_out
+from chaincast.experiments.grid import define
+from chaincast.experiments.workers import cores_for
+from chaincast.model.policy import DEFAULT_POLICY, PINNED, policies_with, traits_of
 from chaincast.model.scenario import Scenario
+from chaincast.model.trace import cycle_of
 from chaincast.planning.capacity.plan import Plan
-from chaincast.planning.capacity.planner import Planner, capacity
+from chaincast.planning.capacity.planner import Planner
+from chaincast.planning.capacity.plans import Plans
 from chaincast.planning.capacity.region import Region, region
-from chaincast.report.findings import SAFE_LOAD, UPGRADE, Study, Upgrade
+from chaincast.planning.capacity.wording import offered_rates, verdict
+from chaincast.report.findings import SAFE_LOAD, UPGRADE, Study, Upgrade, fits
 from chaincast.report.sizing import choose_design, failures_to_try
 from chaincast.simulation.results.run import Run
-from chaincast.simulation.simulate import simulate
+from chaincast.simulation.simulate import default_slots, simulate
 
+_STATIC = policies_with(lambda traits: traits.routes)
 _LARGE = 500_000
 """Flows times resources, above which the side questions are solved to within 1% only."""
 
 
-def survey(
+def ask(
     scenario: Scenario,
     out: Path | None,
     chosen: Mapping[str, Any],
@@ -43,32 +48,31 @@ def survey(
     planner = Planner(scenario)
     plan = planner.plan(part_of(progress, 0.0, 0.05))
     if not 0 < plan.factor < math.inf:
-        raise ChaincastError(f"there is no load to study. {plan._verdict()} 'simulate' still runs.")
-    design = replace(choose_design(plan), **chosen)
+        raise ChaincastError(f"there is no load to study. {verdict(plan)} 'simulate' still runs.")
+    design = replace(choose_design(planner), **chosen)
     steady, notes = _steady(plan), list(plan.notes)
     if steady is not scenario:
         notes.append("Only the timeline includes the scenario's changes over time.")
-    comparison = compare(
-        *(steady, design.policies, design.loads, design.replications, design.slots, seed, out),
-        workers=workers,
-        force=force,
-        progress=part_of(progress, 0.05, 0.65),
+    plans, cores = Plans(steady, plan), cores_for(workers)
+    experiment = define(
+        plans, design.policies, design.loads, design.replications, design.slots, seed
     )
-    design = replace(
-        design, policies=list(comparison.capacities), loads=comparison._experiment.loads
+    comparison = carry_out(
+        experiment, plans, out, None, cores, force, part_of(progress, 0.05, 0.65)
     )
-    most = failures_to_try(plan)
+    design = replace(design, policies=list(experiment.variants), loads=experiment.loads)
+
+    most = failures_to_try(planner.network, len(plan.samples))
     if not plan.exact or _is_large(scenario):
         planner.gap = 0.01
         notes.append(
             "Failures, upgrades and the other policies' capacities are solved to within 1%."
         )
-    plan.failures = planner.failures(plan, part_of(progress, 0.7, 0.1), most)
+    plan.failures = planner.failures(part_of(progress, 0.7, 0.1), most)
     if len(plan.failures) == most:
         notes.append(f"Only the failures of the {most} busiest links and sites were tried.")
-    with ThreadPoolExecutor(workers or available_cores()) as pool:
-        fits = plan.factor > 1 + 1e-9
-        scale = 1.0 if fits else SAFE_LOAD * plan.factor
+    with ThreadPoolExecutor(cores) as pool:
+        scale = 1.0 if fits(plan) else SAFE_LOAD * plan.factor
         settled = pool.submit(
             simulate,
             steady,
@@ -78,15 +82,15 @@ def survey(
             progress=part_of(progress, 0.8, 0.2),
         )
         stated = [settled]
-        if steady is not scenario or not fits:
+        if steady is not scenario or not fits(plan):
             slots = _whole_story(scenario, design.slots)
-            policies = [DEFAULT_POLICY, *(STATIC if steady is not scenario else ())]
+            policies = [DEFAULT_POLICY, *(_STATIC if steady is not scenario else ())]
             stated = [
                 pool.submit(simulate, scenario, name, slots=slots, seed=seed, warmup=0)
                 for name in policies
             ]
         alternatives, upgrades, polygon = (
-            _alternatives(steady, planner.gap),
+            _alternatives(plans, planner.gap),
             _upgrades(planner, plan),
             _region(steady),
         )
@@ -107,28 +111,26 @@ def _steady(plan: Plan) -> Scenario:
     if not (scenario.events or scenario.traces):
         return scenario
     flows = [
-        replace(f, rate=rate) for f, rate in zip(scenario.flows, plan._rates.tolist(), strict=True)
+        replace(f, rate=rate)
+        for f, rate in zip(scenario.flows, offered_rates(plan).tolist(), strict=True)
     ]
     routed = [flow for flow in flows if plan.routes_of(flow.name)] if scenario.events else flows
     return replace(scenario, flows=routed, events=(), traces=())
 
 
 def _whole_story(scenario: Scenario, slots: int) -> int:
-    last = scenario.events[-1].at if scenario.events else 0
-    length = max((trace.slots for trace in scenario.traces), default=0)
-    return length if length > last else max(slots, last * 3 // 2)
+    """One pass of a trace that outlasts the events, and else ``slots`` or more."""
+    length = default_slots(scenario, usual=1)
+    return length if length == cycle_of(scenario.traces) else max(length, slots)
 
 
-def _alternatives(scenario: Scenario, gap: float | None) -> dict[str, Plan]:
-    plans = {}
+def _alternatives(plans: Plans, gap: float | None) -> dict[str, Plan]:
+    found, scenario = {}, plans.scenario
     if any(scenario.chain(flow.service) for flow in scenario.flows):
-        plans = {
-            key: capacity(scenario, key, gap=gap)
-            for key in ("nearest-source", "nearest-destination")
-        }
-    if any(flow.cast in ("multicast", "broadcast") for flow in scenario.flows):
-        plans["split"] = capacity(scenario, split_multicast=True, gap=gap)
-    return plans
+        found = {name: plans.under(traits_of(name), gap=gap) for name in PINNED}
+    if plans.has_groups:
+        found["split"] = plans.under(traits_of(DEFAULT_POLICY), split_multicast=True, gap=gap)
+    return found
 
 
 def _upgrades(planner: Planner, plan: Plan) -> list[Upgrade]:
@@ -136,7 +138,7 @@ def _upgrades(planner: Planner, plan: Plan) -> list[Upgrade]:
     for group in [limiting[:1], limiting][: min(2, len(limiting))]:
         chosen = set(group)
         capacity = np.array([r.capacity * (UPGRADE if r in chosen else 1) for r in plan.resources])
-        factor = max(plan.factor, planner.changed(plan, capacity).factor)
+        factor = max(plan.factor, planner.changed(capacity).factor)
         upgrades.append(Upgrade([each.name for each in group], factor))
     return upgrades
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chaincast.model.policy import DEFAULT_POLICY
-from chaincast.planning.capacity.plan import Plan
+from chaincast.model.policy import BASELINE_POLICY, DEFAULT_POLICY, PAPER_POLICY, PINNED
+from chaincast.planning.capacity.planner import Planner
+from chaincast.routing.layers import LayeredNetwork
 
 _BUDGET_SECONDS = 60.0
 _MOST_SLOTS = 100_000
@@ -26,15 +27,15 @@ class Design:
     slots: int
 
 
-def choose_design(plan: Plan) -> Design:
+def choose_design(planner: Planner) -> Design:
     """The richest comparison that fits about a minute of one core, or else the smallest."""
-    scenario = plan.scenario
-    policies = [DEFAULT_POLICY, "shortest", "ucnc"]
+    scenario = planner.network.scenario
+    policies = [DEFAULT_POLICY, BASELINE_POLICY, PAPER_POLICY]
     if any(
         len(scenario.hosts(f)) > 1 for flow in scenario.flows for f in scenario.chain(flow.service)
     ):
-        policies += ["nearest-source", "nearest-destination"]
-    seconds, fewest = _work_per_slot(plan)
+        policies += PINNED
+    seconds, fewest = _work_per_slot(planner)
     designs = [(policies, _LOADS[0], 5), (policies, _LOADS[0], 3), (policies, _LOADS[1], 2)]
     designs += [
         (policies[:3], _LOADS[1], 2),
@@ -49,26 +50,19 @@ def choose_design(plan: Plan) -> Design:
     return Design(names, loads, replications, rounded)
 
 
-def failures_to_try(plan: Plan) -> int:
+def failures_to_try(network: LayeredNetwork, samples: int) -> int:
     """How many single failures can be solved in some ten seconds."""
-    network, requests = plan._network, plan._network.requests
-    searches = len(set(requests["source"].tolist())) + 4 * int(
-        requests["count"][requests["tree"]].sum()
-    )
-    return max(
-        3,
-        int(
-            10
-            / max(1, len(plan.samples) / 8)
-            / (3e-3 + 2e-7 * searches * network.most_arcs + 1e-5 * len(requests))
-        ),
-    )
+    requests = network.requests
+    terminals = int(requests["count"][requests["tree"]].sum())
+    searches = len(set(requests["source"].tolist())) + 4 * terminals
+    seconds = 3e-3 + 2e-7 * searches * network.most_arcs + 1e-5 * len(requests)
+    return max(3, int(10 / max(1, samples / 8) / seconds))
 
 
-def _work_per_slot(plan: Plan) -> tuple[float, int]:
+def _work_per_slot(planner: Planner) -> tuple[float, int]:
     """Rough CPU seconds for a slot near capacity, and the fewest slots in which queues settle."""
-    network, columns = plan._network, plan._solution.columns
-    requests, rates = network.requests, plan._rates * plan.factor * 0.7
+    network, columns = planner.network, planner.solution.columns
+    requests, rates = network.requests, planner.rates * planner.solution.factor * 0.7
     steps = np.bincount(columns.flow, np.diff(columns.first) * columns.share, len(rates))
     batches = np.minimum(rates, 1.0)
     tree, size = requests["tree"], network.most_arcs

@@ -12,7 +12,7 @@ from chaincast.display import Progress, part_of
 from chaincast.formats.scenario.loader import load
 from chaincast.model.scenario import Scenario
 from chaincast.report.findings import Study
-from chaincast.report.questions import survey
+from chaincast.report.questions import ask
 
 
 def study(
@@ -38,7 +38,7 @@ def study(
     given = {"policies": policies, "loads": loads, "replications": replications, "slots": slots}
     chosen = {key: value for key, value in given.items() if value is not None}
     folder = None if out is None else Path(out)
-    result = survey(loaded, folder, chosen, seed, workers, force, part_of(progress, 0.0, 0.95))
+    result = ask(loaded, folder, chosen, seed, workers, force, part_of(progress, 0.0, 0.95))
     if folder is not None:
         from chaincast.report.page.writer import write_report
 

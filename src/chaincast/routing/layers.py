@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import Floats, Ints, Records, offsets, record
-from chaincast.compiled.jit import inline
+from chaincast.compiled.jit import as_python, inline
 from chaincast.model.flow import Flow
 from chaincast.model.route import Step
 from chaincast.model.scenario import Scenario
@@ -70,7 +70,7 @@ class LayeredNetwork:
         self.layers = _join(
             [self._graph(scenario.chain(service), pin) for service, pin in self._chain_index]
         )
-        self.graphs = [graph_of.py_func(self.layers, i) for i in range(len(self.chains))]  # type: ignore[attr-defined]
+        self.graphs = [as_python(graph_of)(self.layers, i) for i in range(len(self.chains))]
         self.most_vertices = max(len(graph.first_out) - 1 for graph in self.graphs)
         self.most_arcs = max(len(graph.arcs) for graph in self.graphs)
         self.requests, self.terminals = self.encode(scenario.flows, pins)

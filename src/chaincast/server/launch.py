@@ -20,7 +20,7 @@ try:
 except ImportError:
     raise missing_extra("The server", "serve") from None
 
-from chaincast.control.controller import Controller
+from chaincast.control.served import ServedController
 from chaincast.server.service import Service
 from chaincast.server.state import StateFile
 
@@ -54,7 +54,7 @@ def serve(
     host, port = address[0], whole(address[1], "port", most=65535)
     token = read_token(token_file, host)
     memory = StateFile(state, scenario)
-    controller = Controller(scenario, policy, admit=admit, clock=True, scheduled_events=False)
+    controller = ServedController(scenario, policy, admit=admit, clock=True, scheduled_events=False)
     _compile_trees(controller)
     app = create_app(Service(controller, memory), token)
     try:
@@ -74,7 +74,7 @@ def serve(
     uvicorn.Server(config).run([listener])
 
 
-def _compile_trees(controller: Controller) -> None:
+def _compile_trees(controller: ServedController) -> None:
     """So that the first multicast request does not wait for the compiler."""
     names = [node.name for node in controller.scenario.network.nodes[:2]]
     with contextlib.suppress(NoRouteError):

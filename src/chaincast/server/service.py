@@ -12,8 +12,8 @@ from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from chaincast.control.controller import Controller
 from chaincast.control.decision import Decision
+from chaincast.control.served import ServedController
 from chaincast.control.targets import Target
 from chaincast.errors import ChaincastError, NoRouteError, at
 from chaincast.formats.scenario.event_section import parse_change
@@ -34,7 +34,7 @@ class ConflictError(ChaincastError):
 class Service:
     """Runs on the event loop. Trees and disk writes go to threads."""
 
-    def __init__(self, controller: Controller, state: StateFile) -> None:
+    def __init__(self, controller: ServedController, state: StateFile) -> None:
         self.controller, self._state = controller, state
         self.counts: Counter[str] = Counter()
         # Large trees wait for each other, and for nothing else.
@@ -48,7 +48,7 @@ class Service:
             controller.apply(event)
         snapshot, age = state.queues()
         if snapshot:
-            controller._restore(snapshot)
+            controller.restore(snapshot)
             controller.advance(min(int(age / controller.scenario.units.slot), limits.SLOTS))
 
     async def route(self, request: RouteRequest) -> dict[str, Any]:
@@ -72,7 +72,7 @@ class Service:
 
     async def apply(self, data: Any) -> dict[str, Any]:
         event = parse_change(data, self.controller.scenario.units)
-        self.controller._state.subjects(event)
+        self.controller.check(event)
         async with self._event_order:
             await asyncio.to_thread(self._state.add_event, event)
             self.controller.apply(event)
@@ -106,7 +106,7 @@ class Service:
         replies, self._unsaved = self._unsaved, []
         try:
             await asyncio.to_thread(
-                self._state.save, self.controller._snapshot(), replies, len(self._replies)
+                self._state.save, self.controller.snapshot(), replies, len(self._replies)
             )
         except sqlite3.Error as error:
             self._unsaved = (replies + self._unsaved)[-REMEMBERED_KEYS:]
@@ -125,21 +125,21 @@ class Service:
             request.service,
             request.cast,
         )
-        target = self.controller._targets.find(*words)
+        target = self.controller.find(*words)
         if target.name is None:
             limits.check(len(target.terminals), DESTINATIONS, "destinations")
         return target
 
     async def _route(self, target: Target, request: RouteRequest) -> dict[str, Any]:
         controller = self.controller
-        arguments = (target, request.packets, 0, controller._flags(request.admit, request.book))
+        arguments = (target, request.packets, request.admit, request.book)
         decision: Decision
         try:
             if target.tree:
                 threads = self._tree_threads[len(target.terminals) > _LARGE_GROUP]
-                decision = await asyncio.wrap_future(threads.submit(controller._decide, *arguments))
+                decision = await asyncio.wrap_future(threads.submit(controller.decide, *arguments))
             else:
-                decision = controller._decide(*arguments)
+                decision = controller.decide(*arguments)
         except NoRouteError:
             self.counts["no_route"] += 1
             raise

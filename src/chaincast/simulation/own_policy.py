@@ -6,17 +6,17 @@ import importlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from chaincast.compiled.arrays import Floats
+from chaincast.control.virtual_queues import VirtualQueues
 from chaincast.errors import ChaincastError, quote, unknown, whole
+from chaincast.model.policy import MANUAL, Traits, traits_of
 from chaincast.model.resource import Resource
-
-MANUAL = "manual"
-"""The policy of a ``Simulation`` whose prices come from ``set_prices``."""
+from chaincast.routing.layers import LayeredNetwork
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,18 +68,37 @@ def name_of(policy: Any) -> str:
     return name if isinstance(name, str) else getattr(policy, "__name__", type(policy).__name__)
 
 
-def start_policy(policy: Any) -> tuple[Policy, int]:
-    """An instance, and how often to call it."""
-    policy = find_policy(policy)
+class Chosen(NamedTuple):
+    """The policy of a run, built in or your own."""
+
+    label: str
+    traits: Traits
+    own: Policy | None = None
+    every: int = 1
+    """The slots between two calls of ``own``."""
+
+
+def choose_policy(policy: Any) -> Chosen:
+    if isinstance(policy, str) and ":" not in policy:
+        return Chosen(policy, MANUAL if policy == MANUAL.name else traits_of(policy))
+    found = find_policy(policy)
     try:
-        instance = policy() if isinstance(policy, type) else policy
+        instance = found() if isinstance(found, type) else found
     except TypeError as error:
-        message = f"{policy.__name__}() failed: {error}. Give its arguments defaults."
+        message = f"{found.__name__}() failed: {error}. Give its arguments defaults."
         raise ChaincastError(message, ("policy",)) from error
-    return instance, whole(getattr(instance, "every", 1), "policy", "every", least=1)
+    every = whole(getattr(instance, "every", 1), "policy", "every", least=1)
+    return Chosen(name_of(policy), MANUAL, instance, every)
 
 
-def checked_prices(prices: Any, resources: Sequence[Resource], who: str) -> Floats:
+def impose(prices: ArrayLike, queues: VirtualQueues, network: LayeredNetwork, who: str) -> None:
+    """Route by these prices from now on. ``who`` names their source in an error."""
+    valid = _checked(prices, network.scenario.resources, who)
+    tie_break = float(network.layers.joined.arcs["bias"][:1].sum()) or 1.0
+    queues.prices.per_work[:] = _in_range(valid, tie_break, queues.backlog.max(initial=0.0))
+
+
+def _checked(prices: Any, resources: Sequence[Resource], who: str) -> Floats:
     try:
         values = np.asarray(prices)
     except ValueError:
@@ -99,7 +118,7 @@ def checked_prices(prices: Any, resources: Sequence[Resource], who: str) -> Floa
     return values.astype(np.float64)
 
 
-def in_range(prices: Floats, tie_break: float, longest_queue: float) -> Floats:
+def _in_range(prices: Floats, tie_break: float, longest_queue: float) -> Floats:
     """Only ratios count, so extreme prices are scaled to where the tie-break by hops works.
 
     Prices of the size of the virtual queues stay as they are, and so route exactly as ucnc's do.

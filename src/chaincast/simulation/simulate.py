@@ -9,17 +9,18 @@ from chaincast.errors import whole
 from chaincast.model.checks import limits
 from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.model.trace import cycle_of
+from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SLOTS
 from chaincast.simulation.own_policy import Policy
 from chaincast.simulation.results.run import Run
-from chaincast.simulation.stepping import MEMORY_LIMIT_MB, Simulation
+from chaincast.simulation.stepping import Simulation
 
-DEFAULT_SLOTS = 100_000
 _CHUNK_SECONDS = 0.1
 
 
-def default_slots(scenario: Scenario) -> int:
-    """One pass of the longest trace, or 100,000 slots; and half as long again as the last event."""
-    slots = max((trace.slots for trace in scenario.traces), default=DEFAULT_SLOTS)
+def default_slots(scenario: Scenario, usual: int = SLOTS) -> int:
+    """One pass of the longest trace, or ``usual``; and half as long again as a later event."""
+    slots = cycle_of(scenario.traces) or usual
     last = scenario.events[-1].at if scenario.events else 0
     return slots if last < slots else min(last * 3 // 2, limits.SLOTS)
 

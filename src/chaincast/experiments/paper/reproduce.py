@@ -14,12 +14,14 @@ import numpy as np
 from chaincast.compiled.arrays import Floats
 from chaincast.display import Block, Progress, Result, Table, figure, part_of, percent
 from chaincast.errors import whole
+from chaincast.experiments import defaults
 from chaincast.experiments.compare import compare
 from chaincast.experiments.paper.recipe import draw_mixed_cast, paper_case
 from chaincast.experiments.result import Comparison
 from chaincast.figures import delay_against_load
 from chaincast.figures.style import COLOURS, MARKERS, finish, legend, new_axes, save
 from chaincast.formats.writing import csv_text, write_file
+from chaincast.model.policy import traits_of
 from chaincast.planning.capacity.planner import capacity
 from chaincast.version import __version__
 
@@ -109,9 +111,9 @@ class Reproduction(Result):
 
 def reproduce(
     out: str | os.PathLike[str],
-    slots: int = 100_000,
-    replications: int = 3,
-    draws: int = 200,
+    slots: int = defaults.PAPER_SLOTS,
+    replications: int = defaults.PAPER_REPLICATIONS,
+    draws: int = defaults.PAPER_DRAWS,
     seed: int = 1,
     progress: Progress | None = None,
 ) -> Reproduction:
@@ -188,13 +190,14 @@ def _rate_claim(comparison: Comparison, setup: Setup, policy: str) -> Claim:
 def _order_claim(comparison: Comparison, setup: Setup) -> Claim:
     """UCNC beats backpressure at every load, and a heuristic as that nears its capacity."""
     top = _load(comparison.capacities[setup.baseline], _INSIDE)
+    baseline = traits_of(setup.baseline.partition("/")[0])
     loads = [p.load for p in comparison.points if p.policy == "ucnc" and p.load <= top]
     pairs = [
         (
             comparison.point("ucnc", load).mean_delay,
             comparison.point(setup.baseline, load).mean_delay,
         )
-        for load in (loads if setup.baseline == "dcnc" else [top])
+        for load in (loads if baseline.backpressure else [top])
     ]
     holds = all(ours is not None and (theirs is None or ours < theirs) for ours, theirs in pairs)
     ours = " against ".join(figure(delay, 3) for delay in pairs[-1])

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.display import MOST_ROWS, Block, Result, Table, figure, finite, percent
-from chaincast.errors import listing
+from chaincast.display import MOST_ROWS, Block, Result, finite
 from chaincast.model.resource import Resource
 from chaincast.model.route import Route
 from chaincast.planning.capacity.failures import Failure
+from chaincast.planning.capacity.wording import describe
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.fronts.factor import Solution
 from chaincast.routing.layers import LayeredNetwork
@@ -146,107 +146,7 @@ class Plan(Result):
         }
 
     def _blocks(self) -> Iterator[Block]:
-        yield self._verdict()
-        if self.bottlenecks:
-            yield f"{self._limit()} {self._margin()}"
-            yield self._resource_table()
-            yield self._route_table()
-        if self.samples:
-            ranked = sorted(self.samples, key=lambda sample: sample.factor)
-            rows = [[sample.label, figure(sample.factor)] for sample in ranked[:MOST_ROWS]]
-            yield Table("Worst samples of the trace", ["sample", "factor"], rows, len(ranked))
-        if self.failures:
-            yield self._failure_table(self.failures)
-        yield from (f"Note: {note}" for note in self.notes)
-
-    def _verdict(self) -> str:
-        """Whether the traffic fits, in a few sentences."""
-        under = f" under {self.policy}" if self.policy else ""
-        if self.cut_off:
-            return f"Capacity factor{under}: 0. There is no route for {listing(self.cut_off)}."
-        if math.isinf(self.factor):
-            return "The capacity factor is unlimited: this traffic uses no link and no compute."
-        units, offered = self.scenario.units, float(self._rates.sum())
-        proof = (
-            "exact" if self.exact else f"achieved; at most {figure(self.upper_bound, 6)}, proved"
-        )
-        when = f" at the worst sample, {self.worst_sample.label}" if self.worst_sample else ""
-        if abs(self.factor - 1) < 1e-9:
-            fit = "is exactly at the limit, where queues no longer stay bounded"
-        elif self.factor > 1:
-            fit = f"fits, and could grow by {percent(self.factor - 1)}"
-        elif self.upper_bound >= 1:
-            fit = "may or may not fit: the bracket is too wide to tell"
-        else:
-            fit = f"does not fit: only {percent(self.factor)} of it can be carried"
-        return (
-            f"Capacity factor{under}{when}: {figure(self.factor, 6)} ({proof}). The offered "
-            f"{units.rate(offered)} {fit}. In this mix of flows the network carries up to "
-            f"{units.rate(offered * self.factor)}."
-        )
-
-    def _limit(self) -> str:
-        links = [each.name for each in self.bottlenecks if each.kind == "link"]
-        sites = [each.node or "" for each in self.bottlenecks if each.kind == "compute"]
-        parts = [f"the compute at {listing(sites, 5)}"] * bool(sites)
-        parts += [f"the link{'s' * (len(links) > 1)} {listing(links, 5)}"] * bool(links)
-        return f"It is limited by {', and by '.join(parts)}."
-
-    def _margin(self) -> str:
-        units, top = self.scenario.units, self.bottlenecks[0]
-        step = 1 / units.traffic_unit(top.capacity)[1] if top.kind == "link" else 1.0
-        gain = top.price * step
-        return (
-            f"At the margin, {units.work(top.kind, step)} more "
-            f"{'on ' + top.name if top.node is None else 'at ' + top.node} raises the factor by "
-            f"{'up to' if self.exact else 'about'} {figure(gain)}, which is "
-            f"{units.rate(gain * float(self._rates.sum()))} more traffic."
-        )
-
-    def _resource_table(self) -> Table:
-        units = self.scenario.units
-        ranked = sorted(
-            self.resources, key=lambda r: (-round(r.utilization, 6), -r.price * r.capacity)
-        )
-        rows = [
-            [
-                *(
-                    each.name,
-                    units.work(each.kind, each.capacity),
-                    units.work(each.kind, each.load),
-                ),
-                *(
-                    percent(each.utilization),
-                    percent(each.price * each.capacity / self.upper_bound),
-                ),
-            ]
-            for each in ranked[:MOST_ROWS]
-        ]
-        header = ["resource", "capacity", "load", "used", "share of limit"]
-        return Table("Busiest resources at that factor", header, rows, len(ranked))
-
-    def _failure_table(self, failures: list[Failure]) -> Table:
-        rows = [
-            [
-                each.name,
-                _clip(listing(each.cut_off, 3), 44) or "-",
-                ("" if each.exact else "at least ") + figure(each.factor),
-                figure(each.factor_of_rest) if each.cut_off else "",
-            ]
-            for each in failures[: 2 * MOST_ROWS]
-        ]
-        header = ["failure", "flows cut off", "factor left", "for the others"]
-        return Table("Single failures, worst first", header, rows, len(failures), 2)
-
-    def _route_table(self) -> Table:
         columns = self._solution.columns
         carried = self._rates[columns.flow] * columns.share
-        rows = [
-            [route.flow or "", _clip(str(route)), self.scenario.units.rate(route.rate)]
-            for route in self._routes(np.argsort(-carried, kind="stable")[: MOST_ROWS // 2])
-        ]
-        return Table("Largest routes", ["flow", "route", "rate"], rows, int((carried > 0).sum()), 2)
-
-
-def _clip(text: str, width: int = 72) -> str:
-    return text if len(text) <= width else text[: width - 3] + "..."
+        largest = self._routes(np.argsort(-carried, kind="stable")[: MOST_ROWS // 2])
+        return describe(self, largest, int((carried > 0).sum()))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import time
 
@@ -10,15 +9,16 @@ import numpy as np
 
 from chaincast.compiled.arrays import Floats
 from chaincast.display import Progress, part_of
-from chaincast.errors import choice, number
-from chaincast.model.policy import BACKPRESSURE, POLICIES, STATIC
+from chaincast.errors import number
+from chaincast.model.policy import DEFAULT_POLICY, traits_of
 from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.model.trace import cycle_of
 from chaincast.planning.capacity.failures import Failure, single_failures
 from chaincast.planning.capacity.plan import Plan, Sample
 from chaincast.planning.engine import columns as pool
-from chaincast.planning.fronts.factor import Solution, Solver
-from chaincast.planning.restricted.fixed import fewest_hop_routes, network_for
-from chaincast.routing.layers import LayeredNetwork
+from chaincast.planning.fronts.factor import Solution, Solver, factor_of_routes
+from chaincast.planning.restricted.fixed import fixed_routes
+from chaincast.planning.restricted.hosts import network_for
 
 
 def capacity(
@@ -42,12 +42,23 @@ def capacity(
     planner = Planner(scenario, policy, split_multicast, gap, time_limit)
     plan = planner.plan(part_of(progress, 0.0, 0.1) if failures else progress)
     if failures:
-        plan.failures = planner.failures(plan, part_of(progress, 0.1, 0.9))
+        plan.failures = planner.failures(part_of(progress, 0.1, 0.9))
     return plan
+
+
+def caveats(scenario: Scenario, cut_short: bool) -> list[str]:
+    """Notes on a factor. ``cut_short`` says that the default effort left its bracket open."""
+    notes = ["The factor ignores events: it is that of the network as it starts."]
+    notes *= bool(scenario.events)
+    return notes + ["Closing the bracket would take long. A gap of 0 tries harder."] * cut_short
 
 
 class Planner:
     """Plans one scenario, and variations of it that start from the solved routes."""
+
+    solution: Solution
+    rates: Floats
+    """Both are those of the worst sample, once ``plan`` has run."""
 
     def __init__(
         self,
@@ -58,26 +69,24 @@ class Planner:
         time_limit: float | None = None,
     ) -> None:
         require_scenario(scenario)
-        self._policy = policy if policy is None else choice("policy", policy, POLICIES, "policy")
+        self._policy = policy
+        self._traits = traits = traits_of(DEFAULT_POLICY if policy is None else policy)
         seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
         self._deadline = time.monotonic() + seconds
-        self._notes = []
         self._solved: list[tuple[float, int]] = []
-        if split_multicast or policy in BACKPRESSURE:
+        if split_multicast or traits.backpressure:
             scenario = scenario.split_multicast()
-        if scenario.events:
-            self._notes.append("The factor ignores events: it is that of the network as it starts.")
         self.gap = gap if gap is None else number(gap, "gap")
         self._open_ended = gap is None and time_limit is None
-        self._network = network_for(scenario, policy)
-        self._solver = Solver(self._network)
-        self._fixed = fewest_hop_routes(self._network) if policy == "shortest" else None
-        if policy == "planned" and scenario.traces:
-            self._fixed = planned_routes(self._network)
+        self.network = network_for(scenario, traits.hosts)
+        self._solver = Solver(self.network)
+        self._fixed = None
+        if traits.routes and (traits.restricted or scenario.traces):
+            self._fixed = fixed_routes(self.network, traits.routes)
 
     def plan(self, progress: Progress | None = None) -> Plan:
-        network, scenario = self._network, self._network.scenario
-        end = max((trace.slots for trace in scenario.traces), default=1)
+        network, scenario = self.network, self.network.scenario
+        end = cycle_of(scenario.traces)
         slots = {0}.union(*(range(0, end, trace.slots_per_sample) for trace in scenario.traces))
         samples: list[Sample] = []
         solution, worst, least = None, None, math.inf
@@ -95,21 +104,20 @@ class Planner:
             if worst is None or factor < least:
                 worst, least = (solution, rates), factor
         assert worst is not None
-        notes = list(self._notes)
-        if self._open_ended and not worst[0].exact:
-            notes.append("Closing the bracket would take long. A gap of 0 tries harder.")
+        self.solution, self.rates = worst
+        notes = caveats(scenario, self._open_ended and not self.solution.exact)
         return Plan(network, *worst, self._policy, notes, samples if scenario.traces else [])
 
-    def changed(self, plan: Plan, capacity: Floats) -> Solution:
+    def changed(self, capacity: Floats) -> Solution:
         """The plan's traffic on other capacities. A static policy keeps its routes."""
-        fixed = plan._solution.columns if self._policy in STATIC else None
-        worst = last = self._solve(plan._rates, capacity, plan._solution, fixed)
+        fixed = self.solution.columns if self._traits.routes else None
+        worst = last = self._solve(self.rates, capacity, self.solution, fixed)
         cut_off, bound = worst.cut_off, worst.upper_bound
         # Another sample of a trace may now be the worst, unless routes at hand show that it is not.
         for _, slot in sorted(self._solved)[1:]:
-            rates = plan.scenario.rates_at(slot)
+            rates = self.network.scenario.rates_at(slot)
             routed = np.bincount(last.columns.flow, minlength=len(rates)) > 0
-            trial = fixed_routes(self._network, last.columns, rates, capacity)
+            trial = factor_of_routes(self.network, last.columns, rates, capacity)
             if fixed is not None or trial.factor < worst.factor:
                 last = self._solve(rates, capacity, last, fixed)
                 worst = min(worst, last, key=lambda solution: solution.factor)
@@ -117,11 +125,10 @@ class Planner:
             cut_off = np.union1d(cut_off, [*trial.cut_off, *np.flatnonzero(~routed & (rates > 0))])
         return worst._replace(upper_bound=bound, cut_off=cut_off.astype(np.int64))
 
-    def failures(
-        self, plan: Plan, progress: Progress | None = None, most: int | None = None
-    ) -> list[Failure]:
-        solve = functools.partial(self.changed, plan)
-        return single_failures(self._network, plan._solution, plan._rates, solve, progress, most)
+    def failures(self, progress: Progress | None = None, most: int | None = None) -> list[Failure]:
+        return single_failures(
+            self.network, self.solution, self.rates, self.changed, progress, most
+        )
 
     def _solve(
         self,
@@ -133,7 +140,7 @@ class Planner:
         progress: Progress | None = None,
     ) -> Solution:
         if fixed is not None:
-            return fixed_routes(self._network, fixed, rates, capacity)
+            return factor_of_routes(self.network, fixed, rates, capacity)
         seconds = self._deadline - time.monotonic()
         return self._solver.solve(
             rates,
@@ -144,33 +151,3 @@ class Planner:
             tidy=tidy,
             progress=progress,
         )
-
-
-def fixed_routes(
-    network: LayeredNetwork, columns: pool.Columns, rates: Floats, capacity: Floats
-) -> Solution:
-    """What given routes can carry. The fullest resource bears the whole price."""
-    arcs, price = network.layers.joined.arcs, np.zeros(len(capacity))
-    broken = pool.costs(columns, arcs, np.where(capacity > 0, 0.0, np.inf)) == np.inf
-    cut_off = np.unique(columns.flow[broken & (rates[columns.flow] > 0)])
-    load = pool.loads(
-        columns, arcs, np.where(np.isin(np.arange(len(rates)), cut_off), 0.0, rates), len(capacity)
-    )
-    if not load.any():
-        return Solution(math.inf, math.inf, columns, price, cut_off)
-    fullest = int(np.argmax(load / np.where(capacity > 0, capacity, 1.0)))
-    price[fullest] = 1 / load[fullest]
-    factor = float(capacity[fullest] / load[fullest])
-    return Solution(factor, factor, columns, price, cut_off)
-
-
-def planned_routes(network: LayeredNetwork) -> pool.Columns:
-    """The best plan's routes and shares for the mean rates. Every flow has at least one."""
-    rates = np.array([flow.rate for flow in network.scenario.flows])
-    columns = Solver(network).solve(rates, network.capacity, tidy=True).columns
-    routed = np.bincount(columns.flow, minlength=len(rates)) > 0
-    if routed.all():
-        return columns
-    return pool.select(
-        pool.concatenate([columns, pool.select(fewest_hop_routes(network), ~routed)])
-    )

@@ -271,3 +271,21 @@ class _Bracket:
 
     def _open(self, price: Floats) -> Floats:
         return np.where(self.alive, price, np.inf)
+
+
+def factor_of_routes(
+    network: LayeredNetwork, columns: Columns, rates: Floats, capacity: Floats
+) -> Solution:
+    """What given routes can carry. The fullest resource bears the whole price."""
+    arcs, price = network.layers.joined.arcs, np.zeros(len(capacity))
+    broken = pool.costs(columns, arcs, np.where(capacity > 0, 0.0, np.inf)) == np.inf
+    cut_off = np.unique(columns.flow[broken & (rates[columns.flow] > 0)])
+    load = pool.loads(
+        columns, arcs, np.where(np.isin(np.arange(len(rates)), cut_off), 0.0, rates), len(capacity)
+    )
+    if not load.any():
+        return Solution(math.inf, math.inf, columns, price, cut_off)
+    fullest = int(np.argmax(load / np.where(capacity > 0, capacity, 1.0)))
+    price[fullest] = 1 / load[fullest]
+    factor = float(capacity[fullest] / load[fullest])
+    return Solution(factor, factor, columns, price, cut_off)

@@ -8,6 +8,7 @@ from chaincast.display import percent
 from chaincast.figures.layout import place_nodes
 from chaincast.figures.network import BOTTLENECK, RAMP, STAGES, label_order, strokes_of
 from chaincast.planning.capacity.plan import Plan
+from chaincast.planning.capacity.wording import offered_rates
 
 _MOST_FLOWS = 2000
 _MOST_STEPS = 120_000
@@ -50,7 +51,7 @@ def _flows(plan: Plan) -> list[dict[str, Any]]:
     scenario, steps = plan.scenario, 0
     flows: list[dict[str, Any]] = []
     index = scenario.network.index
-    for position in (-plan._rates).argsort(kind="stable")[:_MOST_FLOWS]:
+    for position in (-offered_rates(plan)).argsort(kind="stable")[:_MOST_FLOWS]:
         flow = scenario.flows[position]
         routes = plan.routes_of(flow.name)
         steps += sum(len(route.steps) for route in routes)

@@ -7,6 +7,7 @@ from typing import Any
 
 from chaincast.display import figure, finite, percent
 from chaincast.errors import listing
+from chaincast.planning.capacity.wording import offered_rates
 from chaincast.report.findings import Study
 
 Rows = list[dict[str, Any]]
@@ -20,7 +21,9 @@ def flow_rows(study: Study) -> Rows:
     """In model units."""
     measured = {flow.name: flow for flow in study.steady.flows}
     rows = []
-    for flow, rate in zip(study.plan.scenario.flows, study.plan._rates.tolist(), strict=True):
+    for flow, rate in zip(
+        study.plan.scenario.flows, offered_rates(study.plan).tolist(), strict=True
+    ):
         result = measured.get(flow.name)
         rows.append(
             {

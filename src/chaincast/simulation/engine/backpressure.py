@@ -35,7 +35,6 @@ QUEUE = record(packets="i8", head="i8", tail="i8", size="f8", bias="f8", exit="?
 MOVE = record(source="i4", target="i4", work="f8")
 """A way for a resource to take a packet from one queue to another."""
 
-DEFAULT_ETA = 2.0
 _MOST_MOVES = 50_000_000
 
 

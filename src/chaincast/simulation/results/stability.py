@@ -5,9 +5,18 @@ A finite run cannot prove stability, so this is a statistical judgement, and it 
 
 from __future__ import annotations
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
-from chaincast.compiled.arrays import Floats
+from chaincast.compiled.arrays import Floats, Record
+from chaincast.compiled.jit import as_python
+from chaincast.model.policy import Traits
+from chaincast.model.trace import cycle_of
+from chaincast.planning.capacity.planner import capacity
+from chaincast.routing.layers import LayeredNetwork
+from chaincast.simulation.engine.tally import in_flight
 from chaincast.simulation.results.timeline import FlowCheck, Timeline
 
 _FEWEST_WINDOWS = 32
@@ -15,7 +24,55 @@ _FEWEST_PACKETS = 200
 _FEWEST_CHECKS = 8
 
 
-def judge(timeline: Timeline, since: int = 0, settling: int = 0, cycle: int = 0) -> bool | None:
+class Course(NamedTuple):
+    """How a run has gone up to ``slot``."""
+
+    slot: int
+    timeline: Timeline
+    checks: list[FlowCheck]
+    changed_at: int
+    """The slot of the last event."""
+    totals: Record
+
+
+class Judge:
+    def __init__(self, network: LayeredNetwork, policy: Traits, scale: float) -> None:
+        self._scenario, self._policy, self._scale = network.scenario, policy, scale
+        self._cycle = cycle_of(network.scenario.traces)
+        self._settling = int(np.sort(network.latency)[-8:].sum()) + 25
+
+    def verdict(self, course: Course, stopped_early: bool) -> bool | None:
+        cycle, settling, totals = self._cycle, self._settling, course.totals
+        since = 0 if cycle else course.changed_at
+        stable = _judge_total(course.timeline, since, settling, cycle)
+        if stable is not False and course.slot - since >= 4 * max(settling, cycle):
+            flows = _judge_flows(course.checks, since)
+            stable = stable if flows else flows
+        if stopped_early and stable is not False:
+            # Memory may also run out while long links are still filling.
+            piled_up = as_python(in_flight)(totals) > 0.1 * totals.arrived
+            return False if piled_up and course.slot > 20 * settling else None
+        return None if stable is False and self._may_be_filling else stable
+
+    @cached_property
+    def _may_be_filling(self) -> bool:
+        """Backpressure's queues climb long before they carry anything, even at light load."""
+        if not self._policy.backpressure or self._scenario.events:
+            return False
+        return self._scale < capacity(self._scenario, self._policy.name, gap=0.01).factor
+
+
+def warnings_on(stable: bool | None) -> list[str]:
+    if stable is None:
+        return ["The backlog has not settled, so delays may mislead. Run more slots."]
+    unstable = (
+        "The run is unstable: the backlog keeps growing, so its delays mean little. "
+        "They count only the packets that got through, and grow with the run's length."
+    )
+    return [] if stable else [unstable]
+
+
+def _judge_total(timeline: Timeline, since: int, settling: int, cycle: int) -> bool | None:
     """True if the backlog keeps coming back down, False if it climbs steadily, else None.
 
     Only the time after slot ``since`` counts. Its first quarter is left for the queues to fill,
@@ -44,7 +101,7 @@ def judge(timeline: Timeline, since: int = 0, settling: int = 0, cycle: int = 0)
     return None
 
 
-def judge_flows(checks: list[FlowCheck], since: int) -> bool | None:
+def _judge_flows(checks: list[FlowCheck], since: int) -> bool | None:
     """False if some flow falls behind steadily, None if one may, else True.
 
     The total backlog can hide that, when a large flow's swings dwarf a small flow's growth.

@@ -1,0 +1,11 @@
+"""Defaults that the library and the command line share. Importing them costs nothing."""
+
+from chaincast.model.policy import BASELINE_POLICY, DEFAULT_POLICY, PAPER_POLICY
+
+POLICIES = (DEFAULT_POLICY, PAPER_POLICY, BASELINE_POLICY)
+LOADS = (0.3, 0.5, 0.7, 0.8, 0.9, 0.95)
+REPLICATIONS = 5
+
+PAPER_SLOTS = 100_000
+PAPER_REPLICATIONS = 3
+PAPER_DRAWS = 200

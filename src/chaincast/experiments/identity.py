@@ -1,0 +1,39 @@
+"""What must be the same for a stored run to be reused. Result folders hold these keys."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import marshal
+import pickle
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from chaincast.experiments.grid import Experiment, Variant
+from chaincast.model.scenario import fingerprint
+
+
+def identity_of(experiment: Experiment) -> dict[str, Any]:
+    settings = ("slots", "seed", "scheduler", "split_multicast", "admit")
+    return {
+        "scenario": fingerprint(experiment.scenario),
+        **{key: getattr(experiment, key) for key in settings},
+        **_digests(experiment.variants),
+    }
+
+
+def _digests(variants: Mapping[str, Variant]) -> dict[str, str]:
+    """Tells when the code or the settings of your own policy have changed."""
+    digests = {}
+    for label, (policy, *_) in variants.items():
+        if not isinstance(policy, str):
+            kind = policy if isinstance(policy, type) else type(policy)
+            try:
+                text = inspect.getsource(kind).encode()
+            except (OSError, TypeError):
+                text = marshal.dumps(getattr(policy.prices, "__code__", None))
+            with suppress(pickle.PicklingError, AttributeError, TypeError):
+                text += pickle.dumps(policy)
+            digests[f"the code of {label}"] = hashlib.sha256(text).hexdigest()[:12]
+    return digests
