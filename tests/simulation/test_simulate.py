@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from strategies import scenarios
 
 from chaincast import ChaincastError, simulate
-from chaincast.model.policy import POLICIES
+from chaincast.model.policy import policies_with
 from chaincast.simulation.stepping import Simulation
 
 
@@ -50,7 +50,7 @@ def test_fractions_of_work_fill_a_slot_exactly(work, count):
 @settings(max_examples=60)
 @given(
     scenarios(with_events=True),
-    st.sampled_from(POLICIES[:6]),
+    st.sampled_from(policies_with(lambda traits: not traits.backpressure)),
     st.lists(st.integers(0, 200), max_size=8),
 )
 def test_chunks_do_not_change_the_result(scenario, policy, chunks):

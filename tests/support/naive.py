@@ -94,8 +94,11 @@ def assert_valid_route(scenario, flow, steps):
     return [(arc[2], works[arc]) for arc in arcs]
 
 
-def arc_flow_factor(scenario):
-    """The capacity factor from one flow variable per arc and flow. Unicast and anycast only."""
+def arc_flow_program(scenario):
+    """A variable per arc and flow, and last the factor, as ``linprog``'s four constraint arguments.
+
+    Unicast and anycast only.
+    """
     columns, rows = [], {}
     for index, flow in enumerate(scenario.flows):
         source, sinks = ends_of(scenario, flow)
@@ -113,5 +116,17 @@ def arc_flow_factor(scenario):
         balance[rows[index, (flow.source, 0)], -1] = flow.rate
         balance[rows[index, "sink"], -1] = -flow.rate
     limits = [each.capacity for each in scenario.resources]
-    answer = linprog([0] * len(columns) + [-1], load, limits, balance, np.zeros(len(rows)))
+    return load, limits, balance, np.zeros(len(rows))
+
+
+def arc_flow_factor(scenario):
+    program = arc_flow_program(scenario)
+    answer = linprog([0] * (program[0].shape[1] - 1) + [-1], *program)
     return math.inf if answer.status == 3 else -answer.fun
+
+
+def arc_flow_work(scenario, scale):
+    """The least work in all that carries ``scale`` times the rates."""
+    program = arc_flow_program(scenario)
+    work = program[0].sum(axis=0)
+    return linprog(work, *program, bounds=[(0, None)] * (len(work) - 1) + [(scale, scale)]).fun

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import Ints, Records, offsets, record
+from chaincast.compiled.jit import inline
 
 ARC = record(tail="i4", head="i4", resource="i4", function="i4", work="f8", bias="f8")
 """At given prices an arc costs ``work * price[resource] + bias``.
@@ -38,3 +39,10 @@ def build_graph(vertices: int, arcs: Records) -> Graph:
         incoming,
         offsets(np.bincount(arcs["head"], minlength=vertices)),
     )
+
+
+@inline
+def reverse(route: Ints, start: int, end: int) -> None:
+    for offset in range((end - start) >> 1):
+        low, high = start + offset, end - 1 - offset
+        route[low], route[high] = route[high], route[low]

@@ -12,9 +12,9 @@ from chaincast.formats.decoding.headers import Header, node_header, parse_header
 from chaincast.formats.decoding.numerals import parse_number
 from chaincast.formats.decoding.quantity import Quantity, Unit, parse_quantity, parse_unit
 from chaincast.formats.decoding.text import within
+from chaincast.formats.decoding.words import parse_mode
 from chaincast.formats.networks.speed_label import label_speed
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
-from chaincast.formats.scenario.values import parse_mode
 from chaincast.model.checks.names import as_name, unused_name
 
 Attributes = Mapping[Any, Any]

@@ -8,10 +8,10 @@ from chaincast.errors import ChaincastError, listing, quote, unknown
 from chaincast.formats.decoding.headers import node_header
 from chaincast.formats.decoding.quantity import RATES, Quantity
 from chaincast.formats.decoding.table import Cell, Columns, Table, text_of
+from chaincast.formats.decoding.words import parse_mode
 from chaincast.formats.networks.attributed import position_of
 from chaincast.formats.networks.speed_label import label_speed
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
-from chaincast.formats.scenario.values import parse_mode
 from chaincast.model.checks.names import as_name
 
 TOTALS = ("total", "totals", "sum", "grand total")

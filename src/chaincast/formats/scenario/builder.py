@@ -15,6 +15,7 @@ from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.link_table import add_node_table
 from chaincast.formats.networks.node_link import read_networkx, read_topohub
+from chaincast.formats.networks.reader import read_topology
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.converter import Converter
 from chaincast.formats.scenario.event_section import build_event
@@ -134,10 +135,10 @@ def _topology(spec: NetworkSpec, graph: Any, folder: Path) -> Topology:
             topology = read_topohub(spec.topohub)
     if spec.file:
         with at("file"), within(spec.file):
-            topology = Source(folder / spec.file, spec).topology().finished()
+            topology = read_topology(Source(folder / spec.file, spec.hints())).finished()
     if spec.node_file:
         with at("node_file"), within(spec.node_file):
-            source = Source(folder / spec.node_file, spec.model_copy(update={"sheet": None}))
+            source = Source(folder / spec.node_file, spec.hints()._replace(sheet=None))
             add_node_table(topology, source.tables())
             topology.notes += source.notes
     return topology

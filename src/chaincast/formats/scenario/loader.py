@@ -10,6 +10,7 @@ from chaincast.errors import ChaincastError, quote
 from chaincast.formats.decoding.document import parse_document
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
+from chaincast.formats.networks.reader import read_topology
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.builder import from_text
 from chaincast.formats.scenario.converter import Converter
@@ -47,7 +48,7 @@ def inspect(path: str | os.PathLike[str]) -> Scenario | Inventory:
             node_link = isinstance(data, Mapping) and "network" not in data and "nodes" in data
             if source.kind == "yaml" or not node_link:
                 return from_text(source.text, data, source.path.parent, source.notes)
-        return inventory_of(source.topology().finished())
+        return inventory_of(read_topology(source).finished())
 
 
 def inventory_of(topology: Topology) -> Inventory:

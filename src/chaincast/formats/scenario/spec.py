@@ -16,6 +16,8 @@ from pydantic import (
 )
 
 from chaincast.errors import ChaincastError, quote, unknown
+from chaincast.formats.decoding.source import Hints
+from chaincast.formats.decoding.words import one_of
 from chaincast.formats.scenario.values import (
     Cast,
     Figure,
@@ -30,7 +32,6 @@ from chaincast.formats.scenario.values import (
     UnitName,
     Whole,
     by_name,
-    one_of,
     parsed_by,
 )
 from chaincast.model.flow import ARRIVALS
@@ -99,6 +100,9 @@ class FileOptions(Section):
     encoding: Name | None = key("The file's code page, if it is not Unicode or Windows-1252.")
     decimal: Mark | None = key("A table's decimal mark, if its figures leave that open.")
     sheet: Name | None = key("The sheet of an xlsx file.")
+
+    def hints(self) -> Hints:
+        return Hints(self.encoding, self.decimal, self.sheet)
 
 
 class NetworkSpec(FileOptions):

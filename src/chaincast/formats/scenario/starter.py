@@ -12,6 +12,7 @@ from pathlib import Path
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.node_link import read_topohub
+from chaincast.formats.networks.reader import read_topology
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.loader import inventory_of
 from chaincast.model.checks.reach import Reach, islands
@@ -30,7 +31,7 @@ def starter_scenario(network: str, folder: Path | None) -> str:
         origin, topology = f"topohub: {network}", read_topohub(network)
     else:
         with within(path):
-            topology = Source(path).topology().finished()
+            topology = read_topology(Source(path)).finished()
         origin = f"file: {_text(_relative(path, folder))}"
     lacks_latency = any(link.latency is None for link in topology.links)
     with within(network):

@@ -16,6 +16,7 @@ from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.topology import Demand, Topology
 from chaincast.formats.scenario.converter import Converter
 from chaincast.formats.scenario.spec import DemandSpec, FlowSpec, OnOffSpec, TrafficSpec
+from chaincast.formats.traffic.demand_table import read_demands
 from chaincast.formats.traffic.gravity import gravity_demands
 from chaincast.formats.traffic.measurements import Sample, read_samples
 from chaincast.model.checks import limits
@@ -101,15 +102,20 @@ class Traffic:
             self.add_pairs(demands, entry, "the gravity model")
         elif entry.file:
             with at("file"), within(entry.file):
-                source = Source(folder / entry.file, entry)
-                demands = source.demands({node.name for node in empty.network.nodes})
+                source = Source(folder / entry.file, entry.hints())
+                demands = read_demands(source, {node.name for node in empty.network.nodes})
             self.notes += source.notes
             self.add_pairs(demands, entry, entry.file)
         else:
             nodes = {node.name for node in empty.network.nodes}
             with at("trace"), within(entry.trace):
                 samples = read_samples(
-                    folder / str(entry.trace), entry, nodes, self._taken, self.notes
+                    folder / str(entry.trace),
+                    entry.hints(),
+                    entry.dates,
+                    nodes,
+                    self._taken,
+                    self.notes,
                 )
             self._add_trace(samples, entry, str(entry.trace))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 from pydantic import (
@@ -10,7 +10,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from chaincast.errors import ChaincastError, choice, quote, whole
+from chaincast.errors import ChaincastError, quote, whole
 from chaincast.formats.decoding.numerals import parse_number
 from chaincast.formats.decoding.quantity import (
     Quantity,
@@ -19,6 +19,7 @@ from chaincast.formats.decoding.quantity import (
     parse_quantity,
     parse_unit,
 )
+from chaincast.formats.decoding.words import one_of, parse_mode
 from chaincast.model.checks.names import as_name, as_names
 from chaincast.model.event import STATES
 from chaincast.model.flow import CASTS
@@ -29,18 +30,6 @@ BY_DISTANCE = "distance"
 
 def parsed_by(parse: Callable[[Any], Any]) -> PlainValidator:
     return PlainValidator(lambda value: parse(value))
-
-
-def one_of(kind: str, known: Sequence[str], **synonyms: str) -> Callable[[Any], str]:
-    def parse(value: Any) -> str:
-        word = (
-            value.strip().lower().replace("-", "").replace("/", "")
-            if isinstance(value, str)
-            else value
-        )
-        return choice(kind, synonyms.get(str(word), word), known)
-
-    return parse
 
 
 def _latency(value: Any) -> Quantity | str:
@@ -75,13 +64,6 @@ def by_name(value: Any) -> Any:
     return result
 
 
-parse_mode = one_of(
-    "mode",
-    MODES,
-    **dict.fromkeys(("directed", "simplex", "unidirectional"), "oneway"),
-    **dict.fromkeys(("fullduplex", "bidirectional", "undirected", "both", "twoway"), "duplex"),
-    halfduplex="shared",
-)
 _TEXT = {"type": ["string", "number"]}
 _FIGURE = WithJsonSchema({"type": ["number", "string"], "minimum": 0})
 

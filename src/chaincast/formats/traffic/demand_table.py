@@ -8,16 +8,22 @@ from collections.abc import Collection, Iterable, Mapping
 from chaincast.errors import ChaincastError, listing, plural, quote
 from chaincast.formats.decoding.numerals import NUMERAL
 from chaincast.formats.decoding.quantity import RATES, Unit, find_unit
+from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.table import HEADER_ROWS, Cell, Columns, Table, figure_in, text_of
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.link_table import TOTALS, ends_in, has_ends, is_remark, note_unused
+from chaincast.formats.networks.reader import read_topology
 from chaincast.formats.networks.topology import Demand
 from chaincast.model.checks.names import as_name
 
 
-def read_demand_tables(
-    tables: list[Table], nodes: Collection[str], notes: list[str]
-) -> list[Demand]:
+def read_demands(source: Source, nodes: Collection[str]) -> list[Demand]:
+    if source.is_table:
+        return _read_tables(source.tables(), nodes, source.notes)
+    return read_topology(source).demands
+
+
+def _read_tables(tables: list[Table], nodes: Collection[str], notes: list[str]) -> list[Demand]:
     """The demands in the one table that holds any. ``nodes`` helps to find a matrix's header."""
     spellings = {name.casefold(): name for name in nodes}
     spellings = (spellings if len(spellings) == len(nodes) else {}) | {name: name for name in nodes}

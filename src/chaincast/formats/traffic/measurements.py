@@ -11,12 +11,12 @@ from typing import NamedTuple
 from chaincast.errors import ChaincastError, listing, quote, unknown
 from chaincast.formats.decoding.dates import instants
 from chaincast.formats.decoding.quantity import Quantity
-from chaincast.formats.decoding.source import Source
+from chaincast.formats.decoding.source import Hints, Source
 from chaincast.formats.decoding.table import Cell, Columns, text_of
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.link_table import ends_in, has_ends, is_remark, note_unused
-from chaincast.formats.scenario.spec import DemandSpec
-from chaincast.formats.traffic.demand_table import require_rate
+from chaincast.formats.networks.reader import read_topology
+from chaincast.formats.traffic.demand_table import read_demands, require_rate
 from chaincast.model.checks.names import as_name
 
 Key = str | tuple[str, str]
@@ -30,13 +30,18 @@ class Sample(NamedTuple):
 
 
 def read_samples(
-    path: Path, entry: DemandSpec, nodes: Collection[str], flows: Collection[str], notes: list[str]
+    path: Path,
+    hints: Hints,
+    dates: str | None,
+    nodes: Collection[str],
+    flows: Collection[str],
+    notes: list[str],
 ) -> list[Sample]:
-    """The samples in time order."""
+    """The samples in time order. ``dates`` says whether the day or the month comes first."""
     if path.is_dir():
-        samples, timed = _read_folder(path, entry, nodes, notes)
+        samples, timed = _read_folder(path, hints, nodes, notes)
     else:
-        source = Source(path, entry)
+        source = Source(path, hints)
         samples, timed = _read_table(source, flows, notes), True
         notes += source.notes
     if not samples:
@@ -44,7 +49,7 @@ def read_samples(
     if not timed:
         notes.append("The trace's files state no times, so they are in the order of their names.")
         return samples
-    times = instants((sample.label for sample in samples), entry.dates, notes)
+    times = instants((sample.label for sample in samples), dates, notes)
     merged: dict[float, Sample] = {}
     for sample in samples:
         first = merged.setdefault(times[sample.label], sample)
@@ -61,7 +66,7 @@ def read_samples(
 
 
 def _read_folder(
-    folder: Path, entry: DemandSpec, nodes: Collection[str], notes: list[str]
+    folder: Path, hints: Hints, nodes: Collection[str], notes: list[str]
 ) -> tuple[list[Sample], bool]:
     def natural(path: Path) -> list[str]:
         return [
@@ -75,9 +80,9 @@ def _read_folder(
     samples, timed = [], []
     for path in sorted(paths, key=natural):
         with within(path.name):
-            source = Source(path, entry)
-            matrix = None if source.is_table else source.topology()
-            demands = matrix.demands if matrix else source.demands(nodes)
+            source = Source(path, hints)
+            matrix = None if source.is_table else read_topology(source)
+            demands = matrix.demands if matrix else read_demands(source, nodes)
         notes += source.notes
         time = matrix and matrix.time
         timed.append(bool(time))

@@ -15,7 +15,8 @@ from chaincast.errors import ChaincastError, number, quote, unknown
 from chaincast.model.checks.names import as_name
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.units import Units
-from chaincast.planning.fronts.factor import EXACT, Solution, Solver
+from chaincast.planning.engine.generation import EXACT
+from chaincast.planning.fronts.factor import Solution, Solver
 from chaincast.routing.layers import LayeredNetwork
 
 Corner = tuple[float, float]

@@ -1,12 +1,13 @@
 """The linear program over the known routes, kept warm in HiGHS.
 
-It minimises the highest utilisation. Each resource has a row, scaled so that the answer is near 1.
-A flow gets a row only once it has a second route; until then its load is a constant.
+Its variables are the routes' shares, and any that a question adds. Each resource has a row. A flow
+gets a row only once it has a second route; until then its load is a constant.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import highspy
 import numpy as np
@@ -29,27 +30,50 @@ _LARGEST_LIMITED = 6000
 """With limited effort, a program of more rows is not even begun."""
 
 
-class Master:
-    def __init__(
-        self, columns: Columns, arcs: Records, rates: Floats, per_work: Floats, effort: float
-    ) -> None:
-        """``per_work`` turns each resource's load into its scaled utilisation.
+Worth = Callable[[Columns], Floats]
+"""What each route adds to the objective if it carries its whole flow."""
 
-        ``effort`` limits the simplex iterations times the rows, over all solves.
-        """
-        self._effort = effort
+
+class Master:
+    """Minimises the objective, while each resource's load times ``per_work`` is within ``room``."""
+
+    def __init__(
+        self, arcs: Records, rates: Floats, per_work: Floats, room: float, effort: float
+    ) -> None:
+        """``effort`` limits the simplex iterations times the rows, over all solves."""
+        self._effort, self._room = effort, room
         self._arcs, self._rates, self._per_work = arcs, rates, per_work
+        self._worth: Worth = lambda columns: np.zeros(len(columns.flow))
         self.columns = pool.concatenate([])
+        self.free = np.empty(0, np.int64)
+        """The routes whose shares are variables. Those follow the question's own variables."""
+        self._own = 0
         self._row = np.full(len(rates), NONE)
-        self._variables = np.empty(0, np.int64)
-        """The route behind each variable but the first, which is the highest utilisation."""
         self._model = highspy.Highs()
         for option, value in _OPTIONS.items():
             self._model.setOptionValue(option, value)
         count = len(per_work)
-        self._model.addRows(count, np.full(count, -np.inf), np.zeros(count), 0, [], [], [])
-        self._model.addCol(1.0, 0.0, np.inf, count, np.arange(count), np.full(count, -1.0))
-        self.add(columns)
+        self._model.addRows(count, np.full(count, -np.inf), np.full(count, room), 0, [], [], [])
+
+    def add_variable(self, worth: float, room: Floats) -> int:
+        """A variable of the question's own, each unit of which gives the resources more room.
+
+        All of these come before the first route.
+        """
+        rows = np.flatnonzero(room)
+        self._model.addCol(worth, 0.0, np.inf, len(rows), rows, -room[rows])
+        self._own += 1
+        return self._own - 1
+
+    def hold(self, variable: int) -> None:
+        """Keep a variable of the question's own from rising above its present value."""
+        self._model.changeColBounds(variable, 0.0, self._model.getSolution().col_value[variable])
+
+    def aim(self, worth: Worth) -> None:
+        """Give the routes, known and to come, their part in the objective."""
+        self._worth, count = worth, len(self.free)
+        values = worth(pool.take(self.columns, self.free))
+        self._model.changeColsCost(count, self._own + np.arange(count), values)
 
     def add(self, new: Columns) -> None:
         self.columns = columns = pool.concatenate([self.columns, new])
@@ -61,9 +85,9 @@ class Master:
         fixed = pool.loads(
             columns._replace(share=1.0 - free), self._arcs, self._rates, len(self._per_work)
         )
-        for row, bound in enumerate((-fixed * self._per_work).tolist()):
+        for row, bound in enumerate((self._room - fixed * self._per_work).tolist()):
             self._model.changeRowBounds(row, -np.inf, bound)
-        free[self._variables] = False
+        free[self.free] = False
         self._add_variables(np.flatnonzero(free))
 
     def solve(self, seconds: float) -> Floats | None:
@@ -73,16 +97,6 @@ class Master:
         duals = -np.array(self._model.getSolution().row_dual[: len(self._per_work)])
         price: Floats = np.where(duals > 1e-13, duals, 0.0) * self._per_work
         return price
-
-    def shorten(self, seconds: float) -> bool:
-        """Among the best solutions, take the one with the fewest hops per packet."""
-        variables = self._variables
-        hops = np.diff(self.columns.first)[variables] * self._rates[self.columns.flow[variables]]
-        if not hops.any():
-            return False
-        self._model.changeColBounds(0, 0.0, self._model.getObjectiveValue())
-        self._model.changeColsCost(len(hops), 1 + np.arange(len(hops)), hops / hops.mean())
-        return self._run(seconds)
 
     def _run(self, seconds: float) -> bool:
         """Solve in short slices, so that Ctrl-C is heard."""
@@ -102,9 +116,9 @@ class Master:
                 break
         if model.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return False
-        values = np.array(model.getSolution().col_value[1:])
+        values = np.array(model.getSolution().col_value[self._own :])
         share = np.ones(len(self.columns.flow))
-        share[self._variables] = np.where(values > 1e-11, values, 0.0)
+        share[self.free] = np.where(values > 1e-11, values, 0.0)
         totals = np.bincount(self.columns.flow, share)
         self.columns = self.columns._replace(share=share / totals[self.columns.flow])
         return True
@@ -122,6 +136,7 @@ class Master:
         starts = np.searchsorted(cells, np.arange(len(chosen)) * rows)
         zeros, count = np.zeros(len(chosen)), len(chosen)
         self._model.addCols(
-            count, zeros, zeros, np.full(count, np.inf), len(cells), starts, cells % rows, values
+            *(count, self._worth(new), zeros, np.full(count, np.inf)),
+            *(len(cells), starts, cells % rows, values),
         )
-        self._variables = np.concatenate((self._variables, chosen))
+        self.free = np.concatenate((self.free, chosen))

@@ -47,7 +47,7 @@ class _Job(NamedTuple):
 
 class Pricer:
     def __init__(self, network: LayeredNetwork) -> None:
-        self._network = network
+        self.network = network
         requests = network.requests
         self._trees: list[int] = np.flatnonzero(requests["tree"]).tolist()
         self._finders = {
@@ -76,7 +76,7 @@ class Pricer:
         cost_of: Callable[[Graph, Floats], Floats] = arc_costs,
     ) -> Quotes:
         assert (price >= 0).all()  # The searches would overrun their heaps otherwise.
-        network = self._network
+        network = self.network
         lower = np.empty(len(network.requests))
         cost = {c: cost_of(network.graphs[c], price) for c in np.unique(network.requests["chain"])}
 
@@ -110,7 +110,7 @@ class Pricer:
         return Quotes(lower, concatenate(parts))
 
     def _paths(self, chain: int, cost: Floats, job: _Job) -> Columns:
-        graph, flows = self._network.graphs[chain], job.flows
+        graph, flows = self.network.graphs[chain], job.flows
         vertices = len(graph.first_out) - 1
         search = new_search(vertices, len(cost))
         wanted = np.zeros(vertices, np.int64)
@@ -119,7 +119,7 @@ class Pricer:
         while done < len(flows):
             rest = job._replace(flows=flows[done:])
             count, used = _quote_paths(graph, cost, rest, search, wanted, sizes[done:], room)
-            parts.append(room[:used] + self._network.layers.extents[chain].arc)
+            parts.append(room[:used] + self.network.layers.extents[chain].arc)
             done += count
         return new_columns(flows[sizes != NONE], sizes[sizes != NONE], np.concatenate(parts))
 

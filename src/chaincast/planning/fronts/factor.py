@@ -20,23 +20,18 @@ from chaincast.compiled.arrays import Floats, Ints
 from chaincast.display import Progress
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
-from chaincast.planning.engine.master import Master
+from chaincast.planning.engine.generation import EXACT, Generation
 from chaincast.planning.engine.pricing import OutOfTimeError, Pricer, Quotes
 from chaincast.planning.fronts.balance import Pressure, rebalance
 from chaincast.routing.layers import LayeredNetwork
 
-EXACT = 1e-7
-"""A bracket this narrow counts as closed."""
 _HANDOVER = 0.01
 """The gap at which the linear program takes over."""
 _SMALL = 600
 """With up to so many resources the linear program is quick, and may take over sooner."""
-_EFFORT = 6e7
-"""Simplex iterations times rows: some ten seconds."""
-_TREE_SECONDS = 60.0
 _SWEEPS = 8
-_PATIENCE = 40
-"""Rounds without a narrower bracket, after which a method gives up."""
+_PATIENCE = 20
+"""Rounds without a narrower bracket, after which balancing gives up."""
 
 
 class Solution(NamedTuple):
@@ -76,7 +71,9 @@ class Solver:
         Without a ``gap``, it gets within 1%, and then closes the bracket if that is cheap or
         ``time_limit`` allows it.
         """
-        search = _Bracket(self, rates, capacity, max(gap or 0.0, EXACT / 100), time_limit, progress)
+        search = _LargestFactor(
+            self.pricer, rates, capacity, max(gap or 0.0, EXACT / 100), time_limit, progress
+        )
         search.begin(start)
         try:
             if not search.closed() and (start is None or gap or len(capacity) > _SMALL):
@@ -88,53 +85,48 @@ class Solver:
         return search.solution()
 
 
-class _Bracket:
+class _LargestFactor(Generation):
     """The best routes and the best prices so far. Rates are scaled so that the factor is near 1."""
 
     def __init__(
         self,
-        solver: Solver,
+        pricer: Pricer,
         rates: Floats,
         capacity: Floats,
         goal: float,
         time_limit: float,
         progress: Progress | None,
     ) -> None:
-        self.pricer, self.arcs = solver.pricer, solver.network.layers.joined.arcs
-        self.capacity, self.alive = capacity, capacity > 0
-        self.per_work = np.divide(1.0, capacity, out=np.zeros(len(capacity)), where=self.alive)
-        self.rates, self.unit = rates.copy(), 1.0
-        self.goal, self.progress = goal, progress
-        self.deadline = time.monotonic() + time_limit
+        super().__init__(pricer, rates.copy(), capacity, time_limit)
+        self.unit, self.goal, self.progress = 1.0, goal, progress
         self.lower, self.upper = 0.0, math.inf
         self.price = np.zeros(len(capacity))
         self.smooth = self.per_work
-        self.idle_rounds = 0
 
     def begin(self, start: Solution | None) -> None:
         """Give each flow a route: those of ``start`` that still work, or its cheapest."""
         price = self.per_work if start is None else self._blend(start.price * self.alive, 1e-3)
-        quotes = self.pricer.quote(self._open(price), np.full(len(self.rates), np.inf))
+        quotes = self.pricer.quote(self.open(price), np.full(len(self.rates), np.inf))
         self.cut_off = np.flatnonzero(np.isinf(quotes.lower) & (self.rates > 0))
         self.rates[self.cut_off] = 0.0
         columns = quotes.columns._replace(share=np.ones(len(quotes.columns.flow)))
         if start is not None:
-            usable = pool.costs(start.columns, self.arcs, self._open(price)) < np.inf
+            usable = pool.costs(start.columns, self.arcs, self.open(price)) < np.inf
             kept = pool.select(start.columns, usable)
             carried = np.bincount(kept.flow, kept.share, len(self.rates))[columns.flow]
             columns = columns._replace(share=np.where(carried < 1 - 1e-12, 1 - carried, 0.0))
             columns = pool.concatenate([kept, pool.select(columns, columns.share > 0)])
         self.best = columns = pool.select(columns)
-        peak = self._utilisation(columns).max(initial=0.0)
+        peak = self.utilisation(columns).max(initial=0.0)
         if peak == 0:
             self.lower = math.inf
             return
         self.rates /= peak
         self.unit = peak
-        self._try_routes(columns)
-        self._try_prices(price, quotes)
+        self.try_routes(columns)
+        self.try_prices(price, quotes)
         if start is not None:
-            self._quote(start.price * self.alive, columns)
+            self.quote(start.price * self.alive, columns)
 
     @property
     def gap(self) -> float:
@@ -149,50 +141,32 @@ class _Bracket:
         exact = self.goal < _HANDOVER / 10
         for _ in range(20 if exact and len(self.capacity) <= _SMALL else 1000):
             weight, utilisation = self._balance(columns, sharpness)
-            self._try_routes(columns)
+            self.try_routes(columns)
             # A small floor under the prices keeps routes short where nothing is scarce.
             floor = 0.05 * min(1.0, self.gap)
             self.smooth = self._blend(weight * self.per_work, floor, self.per_work)
-            quotes = self._quote(self.smooth, columns)
-            if self.closed(_HANDOVER if exact else 0.0) or self.idle_rounds > _PATIENCE / 2:
+            quotes = self.quote(self.smooth, columns)
+            if self.closed(_HANDOVER if exact else 0.0) or self.idle_rounds > _PATIENCE:
                 break
             in_use = np.concatenate((columns.share > 0, np.ones(len(quotes.columns.flow), bool)))
             columns = pool.select(pool.concatenate([columns, quotes.columns]), in_use)
             softness = 1 - weight @ utilisation / weight.sum() / utilisation.max()
-            imbalance = 1 - self._total(quotes) / (self.smooth * self.capacity @ utilisation)
+            imbalance = 1 - self.total(quotes) / (self.smooth * self.capacity @ utilisation)
             if softness > imbalance:
                 sharpness = min(2 * sharpness, 1e5)
         self.idle_rounds = 0
 
     def close(self, tidy: bool, limited: bool) -> None:
-        """Solve the linear program, add the routes that its prices call for, and repeat."""
-        known = pool.select(self.best, self.best.share > 0)
-        master = Master(
-            known,
-            self.arcs,
-            self.rates,
-            self.per_work * self.lower,
-            _EFFORT if limited else math.inf,
-        )
-        if limited and self.pricer.has_trees:
-            self.deadline = min(self.deadline, time.monotonic() + _TREE_SECONDS)
-        first = True
-        while not self.closed() and self.idle_rounds <= 5 * _PATIENCE:
-            price = master.solve(self.deadline - time.monotonic())
-            if price is None:
-                return
-            self._try_routes(master.columns)
-            if first:  # Balancing has often found all the routes already.
-                self._quote(price, master.columns, exact=True)
-                first = False
-                if self.closed():
-                    break
-            new = self._improving(price, master.columns)
-            if self.closed() or not len(new.flow):
-                break
-            master.add(new)
-        if tidy and master.shorten(self.deadline - time.monotonic()):
-            self._try_routes(master.columns, slack=EXACT / 100)
+        """Minimise the highest utilisation, which is scaled to be near 1, by a linear program."""
+        master = self.new_master(self.per_work * self.lower, 0.0, limited)
+        peak = master.add_variable(1.0, np.ones(len(self.capacity)))
+        master.add(pool.select(self.best, self.best.share > 0))
+        if self.generate(master) and tidy and self._hops(master.columns)[master.free].any():
+            master.hold(peak)
+            mean = self._hops(master.columns)[master.free].mean()
+            master.aim(lambda columns: self._hops(columns) / mean)
+            if master.solve(self.seconds_left) is not None:
+                self.try_routes(master.columns, slack=EXACT / 100)
 
     def solution(self) -> Solution:
         upper = max(self.upper, self.lower) / self.unit
@@ -201,66 +175,42 @@ class _Bracket:
         columns = pool.select(self.best, self.best.share > 0)
         return Solution(float(self.lower / self.unit), float(upper), columns, price, self.cut_off)
 
-    def _improving(self, price: Floats, columns: Columns) -> Columns:
-        """Routes that are cheaper at ``price`` than any known one, by ever more thorough means.
-
-        Most resources have no price, so many routes tie. The first try steers those off the
-        resources that are nearly full. Only the exact prices can prove that there is none.
-        """
-        known = pool.least_per_flow(columns, pool.costs(columns, self.arcs, price), len(self.rates))
-        tries = [(self._blend(price, 0.01 * min(0.01, self.gap)), "quick")]
-        tries += [(price, "quick")] + [(price, "auto")] * self.pricer.has_trees
-        for trial, method in tries:
-            new = self._quote(trial, columns, method, exact=trial is price).columns
-            saving = (known[new.flow] - pool.costs(new, self.arcs, price)) * self.rates[new.flow]
-            new = pool.select(new, saving > 1e-11)
-            if len(new.flow) or (trial is price and self.closed()):
-                break
-        return new
+    def steered(self, price: Floats) -> list[Floats]:
+        """Most resources have no price, so many routes tie. Keep those off the nearly full ones."""
+        return [self._blend(price, 0.01 * min(0.01, self.gap))]
 
     def _balance(self, columns: Columns, sharpness: float) -> tuple[Floats, Floats]:
-        utilisation = self._utilisation(columns)
+        utilisation = self.utilisation(columns)
         for _ in range(2 if len(self.capacity) <= _SMALL else 4):
             peak = utilisation.max()
             weight = np.exp(np.maximum(sharpness * (utilisation / peak - 1), -200.0))
             pressure = Pressure(weight, self.per_work * (sharpness / peak), np.zeros(len(weight)))
             rebalance(columns, self.arcs, self.rates, pressure, _SWEEPS // 2)
-            utilisation = self._utilisation(columns)
+            utilisation = self.utilisation(columns)
             if time.monotonic() > self.deadline:
                 break
         return weight * self.alive, utilisation
 
-    def _quote(
-        self, price: Floats, columns: Columns, method: str = "quick", exact: bool = False
-    ) -> Quotes:
-        known = pool.least_per_flow(columns, pool.costs(columns, self.arcs, price), len(self.rates))
-        threshold = np.where(self.rates > 0, known * (1 - 1e-10), 0.0)
-        quotes = self.pricer.quote(self._open(price), threshold, method, self.deadline)
-        self._try_prices(price, quotes, exact)
-        return quotes
-
-    def _try_prices(self, price: Floats, quotes: Quotes, preferred: bool = False) -> None:
-        total = self._total(quotes)
+    def try_prices(self, price: Floats, quotes: Quotes, duals: bool = False) -> None:
+        total = self.total(quotes)
         bound = float(price @ self.capacity) / total if total > 0 else math.inf
         self.idle_rounds = 0 if bound < self.upper * (1 - 1e-4) else self.idle_rounds + 1
-        if bound < self.upper * (1 + 1e-10 * preferred):
+        if bound < self.upper * (1 + 1e-10 * duals):
             self.upper, self.price = bound, price
         if self.progress and self.upper > self.lower > 0:
             gap = min(1.0, self.gap)
             self.progress(min(1.0, math.log(gap) / math.log(min(self.goal, 0.5))))
 
-    def _try_routes(self, columns: Columns, slack: float = 0.0) -> None:
-        factor = 1 / self._utilisation(columns).max()
+    def try_routes(self, columns: Columns, slack: float = 0.0) -> None:
+        factor = 1 / self.utilisation(columns).max()
         if factor > self.lower * (1 + 1e-4):
             self.idle_rounds = 0
         if factor > self.lower * (1 - slack):
             self.lower, self.best = factor, columns._replace(share=columns.share.copy())
 
-    def _total(self, quotes: Quotes) -> float:
-        return float(self.rates @ np.where(self.rates > 0, quotes.lower, 0.0))
-
-    def _utilisation(self, columns: Columns) -> Floats:
-        return pool.loads(columns, self.arcs, self.rates, len(self.capacity)) * self.per_work
+    def _hops(self, columns: Columns) -> Floats:
+        hops: Floats = np.diff(columns.first) * self.rates[columns.flow]
+        return hops
 
     def _blend(self, price: Floats, part: float, other: Floats | None = None) -> Floats:
         """``price`` plus ``other`` (by default the smooth prices) at ``part`` of its worth."""
@@ -268,9 +218,6 @@ class _Bracket:
         worth = price @ self.capacity
         blend: Floats = price + other * (part * worth / (other @ self.capacity) if worth else 1.0)
         return blend
-
-    def _open(self, price: Floats) -> Floats:
-        return np.where(self.alive, price, np.inf)
 
 
 def factor_of_routes(

@@ -13,9 +13,8 @@ import numpy as np
 from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records, record
 from chaincast.compiled.jit import inline
 from chaincast.model.checks import limits
-from chaincast.routing.graph import Graph
+from chaincast.routing.graph import Graph, reverse
 from chaincast.routing.heap import pop, push
-from chaincast.routing.trees.workspace import reverse
 
 LABEL = record(distance="f8", reached="i8", wanted="i8")
 """``reached`` and ``wanted`` hold the number of a search, so that no search has to clear them."""

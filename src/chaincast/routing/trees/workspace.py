@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import NONE, Floats, Ints, Records, record
-from chaincast.compiled.jit import inline, kernel
-from chaincast.routing.graph import Graph
+from chaincast.compiled.jit import kernel
+from chaincast.routing.graph import Graph, reverse
 from chaincast.routing.heap import ENTRY
 from chaincast.routing.paths.dijkstra import Search, new_search
 
@@ -48,13 +48,6 @@ def new_workspace(vertices: int, arcs: int, table_size: int) -> Workspace:
         np.empty(table_size),
         np.empty(table_size, np.int32),
     )
-
-
-@inline
-def reverse(route: Ints, start: int, end: int) -> None:
-    for offset in range((end - start) >> 1):
-        low, high = start + offset, end - 1 - offset
-        route[low], route[high] = route[high], route[low]
 
 
 @kernel

@@ -1,0 +1,36 @@
+"""The rules of the house that import-linter cannot hold."""
+
+import ast
+from pathlib import Path
+
+from chaincast.model.policy import POLICIES
+
+TESTS = Path(__file__).parent
+SOURCE = TESTS.parent / "src" / "chaincast"
+MOST_FILES = 15
+
+
+def folders(root):
+    return [root, *(p for p in root.rglob("*/") if p.is_dir() and p.name != "__pycache__")]
+
+
+def test_no_folder_is_crowded():
+    sizes = {f: sum(p.is_file() for p in f.iterdir()) for f in folders(SOURCE) + folders(TESTS)}
+    assert {folder: size for folder, size in sizes.items() if size > MOST_FILES} == {}
+
+
+def test_the_tests_mirror_the_source():
+    packages = {path.parent.relative_to(SOURCE) for path in SOURCE.rglob("__init__.py")}
+    tested = {path.parent.relative_to(TESTS) for path in TESTS.rglob("test_*.py")}
+    assert tested - packages == {Path("promises")}
+    assert packages - tested.union(*(folder.parents for folder in tested)) == set()
+
+
+def test_only_the_table_and_the_papers_experiments_name_a_policy():
+    naming = {
+        path.relative_to(SOURCE).as_posix()
+        for path in SOURCE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Constant) and node.value in (*POLICIES, "nearest")
+    }
+    assert naming == {"model/policy.py", "experiments/paper/reproduce.py"}
