@@ -9,34 +9,13 @@ from helpers import case, resized
 
 import chaincast
 from benchmarks.measure import isolated, line, timed
+from benchmarks.networks import backbone
 from chaincast.planning.restricted.fixed import fewest_hop_routes
 from chaincast.routing.layers import LayeredNetwork
 
 
-def backbone(key, flows, groups=0, fitted=False):
-    """Random pairs through a two-function chain, with compute at a twentieth of the nodes.
-
-    ``groups`` of the flows are multicast to 20 nodes. Links are all equal or, if ``fitted``, sized
-    to about what fewest-hop routing puts on them, so that most are near their limit at once.
-    """
-    data = {"network": {"topohub": key, "link_defaults": {"capacity": 833}}}
-    network, random = chaincast.Scenario.from_dict(data).network, np.random.default_rng(1)
-    names = [node.name for node in network.nodes]
-    sites = set(random.choice(names, max(2, len(names) // 20), replace=False))
-    nodes = [replace(node, compute=5000.0 * (node.name in sites)) for node in network.nodes]
-    chain = [chaincast.Function("firewall", 0.1), chaincast.Function("transcode", 1, 0.8)]
-    ends = [random.choice(len(names), 21 if i < groups else 2, replace=False) for i in range(flows)]
-    traffic = [
-        chaincast.Flow(
-            f"f{i}", names[source], [names[n] for n in to], random.exponential(), "video"
-        )
-        for i, (source, *to) in enumerate(ends)
-    ]
-    scenario = chaincast.Scenario(replace(network, nodes=nodes), {"video": chain}, traffic)
-    return fit(scenario, random) if fitted else scenario
-
-
 def fit(scenario, random):
+    """Size the links to about their fewest-hop load, so that most are near their limit at once."""
     layered = LayeredNetwork(scenario)
     routes, rates = fewest_hop_routes(layered), scenario.rates_at(0)
     arcs = layered.layers.joined.arcs[routes.arcs]
@@ -61,7 +40,9 @@ def warm_up():
 
 
 def plan(key, flows, fitted):
-    scenario = backbone(key, flows, fitted=fitted)
+    random = np.random.default_rng(1)
+    scenario = backbone(key, flows, random=random)
+    scenario = fit(scenario, random) if fitted else scenario
     warm_up()
     seconds, result = timed(lambda: chaincast.capacity(scenario, gap=0.01), time.perf_counter)
     tight = sum(each.utilization > 0.95 for each in result.resources)
