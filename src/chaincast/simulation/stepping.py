@@ -7,7 +7,6 @@ from collections import deque
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chaincast.compiled.jit import as_python
 from chaincast.errors import ChaincastError, choice, number, whole
 from chaincast.model.checks import limits
 from chaincast.model.event import NetworkState
@@ -18,7 +17,6 @@ from chaincast.planning.restricted.hosts import network_for
 from chaincast.simulation.defaults import MEMORY_LIMIT_MB
 from chaincast.simulation.engine.arrivals import Arrivals
 from chaincast.simulation.engine.driver import OutOfRoomError
-from chaincast.simulation.engine.tally import in_flight
 from chaincast.simulation.own_policy import Observation, Policy, choose_policy, impose
 from chaincast.simulation.results.meter import Meter
 from chaincast.simulation.results.run import Run
@@ -96,7 +94,7 @@ class Simulation:
         virtual = np.zeros(len(capacity)) if engine.queues is None else engine.queues.backlog.copy()
         return Observation(
             *(self.slot, self.scenario.resources, capacity.copy(), virtual, engine.queued_work()),
-            int(as_python(in_flight)(engine.transit.tally.totals)),
+            engine.in_flight,
         )
 
     def set_prices(self, prices: ArrayLike) -> None:
@@ -135,15 +133,16 @@ class Simulation:
         if slot == self._arrivals.end:
             self._block = self._arrivals.next_block()
             self._engine.transit.clock.arrival = 0
-        stops = [end, self._arrivals.end, self._meter.next_reading]
+        stops = [end, self._arrivals.end, self._meter.next_reading(slot)]
         if self._events:
             stops.append(self._events[0].at)
         if own is not None:
             if slot % every == 0:
                 self.set_prices(own.prices(self.observe()))
             stops.append(slot - slot % every + every)
-        self._engine.run(self._block, min(stops))
-        self._meter.read()
+        slot = min(stops)
+        self._engine.run(self._block, slot)
+        self._meter.read(slot)
 
     def _apply_events(self) -> None:
         if not self._events or self._events[0].at > self.slot:

@@ -30,6 +30,11 @@ class Engine(ABC):
         return int(self.transit.clock["slot"])
 
     @property
+    def in_flight(self) -> int:
+        arrived, delivered, rejected = self.transit.tally.totals.item()[:3]
+        return int(arrived - delivered - rejected)
+
+    @property
     def alpha(self) -> float | None:
         """The most that a tree cost over the minimum, if any was searched for."""
         return None

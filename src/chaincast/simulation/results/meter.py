@@ -27,15 +27,13 @@ class Meter:
         self._offered: Floats
         self._start()
 
-    @property
-    def next_reading(self) -> int:
-        """The slot at whose start the engine must stop for ``read``."""
+    def next_reading(self, slot: int) -> int:
+        """The first slot after ``slot`` at whose start the engine must stop for ``read``."""
         end = self._recorder.next_end
-        return min(end, self._warmup) if self._warmup > self._engine.slot else end
+        return min(end, self._warmup) if self._warmup > slot else end
 
-    def read(self) -> None:
-        """Call whenever the engine has advanced."""
-        slot = self._engine.slot
+    def read(self, slot: int) -> None:
+        """Call whenever the engine has advanced, to the start of ``slot``."""
         if slot == self._recorder.next_end:
             self._recorder.record(slot, self._engine.transit.tally, self._virtual_backlog())
         if slot == self._warmup:
@@ -49,7 +47,8 @@ class Meter:
     def course(self) -> Course:
         slot, totals = self._engine.slot, self._engine.transit.tally.totals
         timeline = self._recorder.timeline(slot, totals, self._virtual_backlog())
-        return Course(slot, timeline, self._recorder.checks, self._changed_at, totals)
+        piled_up = self._engine.in_flight / max(totals.arrived, 1)
+        return Course(slot, timeline, self._recorder.checks, self._changed_at, piled_up)
 
     def figures(self) -> dict[str, Any]:
         """The fields of a ``Run`` that are counted or measured."""

@@ -10,13 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import Floats, Record
-from chaincast.compiled.jit import as_python
+from chaincast.compiled.arrays import Floats
 from chaincast.model.policy import Traits
 from chaincast.model.trace import cycle_of
 from chaincast.planning.capacity.planner import capacity
 from chaincast.routing.layers import LayeredNetwork
-from chaincast.simulation.engine.tally import in_flight
 from chaincast.simulation.results.timeline import FlowCheck, Timeline
 
 _FEWEST_WINDOWS = 32
@@ -32,7 +30,8 @@ class Course(NamedTuple):
     checks: list[FlowCheck]
     changed_at: int
     """The slot of the last event."""
-    totals: Record
+    in_flight: float
+    """As a share of all that arrived."""
 
 
 class Judge:
@@ -42,7 +41,7 @@ class Judge:
         self._settling = int(np.sort(network.latency)[-8:].sum()) + 25
 
     def verdict(self, course: Course, stopped_early: bool) -> bool | None:
-        cycle, settling, totals = self._cycle, self._settling, course.totals
+        cycle, settling = self._cycle, self._settling
         since = 0 if cycle else course.changed_at
         stable = _judge_total(course.timeline, since, settling, cycle)
         if stable is not False and course.slot - since >= 4 * max(settling, cycle):
@@ -50,8 +49,7 @@ class Judge:
             stable = stable if flows else flows
         if stopped_early and stable is not False:
             # Memory may also run out while long links are still filling.
-            piled_up = as_python(in_flight)(totals) > 0.1 * totals.arrived
-            return False if piled_up and course.slot > 20 * settling else None
+            return False if course.in_flight > 0.1 and course.slot > 20 * settling else None
         return None if stable is False and self._may_be_filling else stable
 
     @cached_property
