@@ -13,6 +13,7 @@ from chaincast.formats.scenario.loader import load as load_scenario
 from chaincast.model.policy import MANUAL
 from chaincast.model.scenario import Scenario
 from chaincast.planning.capacity.load import resolve_scale
+from chaincast.simulation.defaults import SCHEDULER
 from chaincast.simulation.stepping import Simulation
 
 try:
@@ -39,7 +40,7 @@ class RoutingEnv(gymnasium.Env[Vector, Vector]):
         steps: int = 1000,
         load: float | None = None,
         scale: float | None = None,
-        scheduler: str = "ento",
+        scheduler: str = SCHEDULER,
     ) -> None:
         self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
         self._stride = whole(slots_per_step, "slots_per_step", least=1)

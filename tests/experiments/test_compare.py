@@ -4,22 +4,11 @@ import subprocess
 import sys
 
 import pytest
-from helpers import case
+from helpers import SMALL, case, lines
 from scipy import stats
 
 from chaincast import compare, simulate
 from chaincast.experiments.intervals import student_95
-
-SMALL = {
-    "policies": ["ucnc-plus", "shortest", "ucnc/fifo"],
-    "loads": [0.2, 0.7],
-    "replications": 3,
-    "slots": 4000,
-}
-
-
-def lines(path):
-    return path.read_text().splitlines() if path.exists() else []
 
 
 @pytest.mark.parametrize("degrees", [1, 2, 3, 4, 9, 30, 199])

@@ -4,21 +4,10 @@ import sys
 import time
 
 import pytest
-from helpers import CASES, case, cli
+from helpers import CASES, SMALL, case, cli, lines
 
 from chaincast import ChaincastError, compare
 from chaincast.model.scenario import fingerprint
-
-SMALL = {
-    "policies": ["ucnc-plus", "shortest", "ucnc/fifo"],
-    "loads": [0.2, 0.7],
-    "replications": 3,
-    "slots": 4000,
-}
-
-
-def lines(path):
-    return path.read_text().splitlines() if path.exists() else []
 
 
 def test_a_killed_comparison_resumes(tmp_path):

@@ -9,11 +9,12 @@ import typing
 from pathlib import Path
 
 import typer
+from helpers import cli
 from typer.testing import CliRunner
 
 from chaincast.cli.commands import app
 from promises import INPUTS
-from promises.facts import DEMANDS, add_data, new_facts
+from promises.facts import DEMANDS, add_data, by_default, new_facts
 
 SHORT = "--loads 0.5 --replications 2 --slots 400"
 SAMPLES = [
@@ -21,6 +22,8 @@ SAMPLES = [
     "inspect links.csv",
     "capacity tour.yaml --failures",
     "capacity ring.yaml --policy shortest",
+    "capacity star.yaml --failures",
+    "capacity unbuilt.yaml",
     "simulate tour.yaml",
     f"compare ring.yaml --policies ucnc,shortest {SHORT} --out compare",
     f"study tour.yaml {SHORT} --out study",
@@ -46,18 +49,19 @@ def flag_facts():
             position += each.param_type_name == "argument"
             spellings = [*each.opts, *each.secondary_opts]
             for word in spellings if each.param_type_name == "option" else [f"#{position}"]:
-                facts[f"{place} {word}"].add(_takes(hints[each.name]))
+                facts[f"{place} {word}"].update(_takes(hints[each.name]))
                 if each.required:
                     demands.add(word)
                 else:
-                    default = each.default if each.default is None else str(each.default)
-                    facts[f"{place} {word}"].add(f"by default {default}")
+                    default = str(each.default) if isinstance(each.default, Path) else each.default
+                    facts[f"{place} {word}"].add(by_default(default))
     return facts
 
 
 def _takes(hint):
-    kinds = {bool: "a switch", int: "takes a whole number", float: "takes a number"}
-    return kinds.get((*typing.get_args(hint), hint)[0], "takes text")
+    whole = "takes a whole number"
+    kinds = {bool: ["a switch"], int: [whole], float: [whole, "takes a fraction"]}
+    return kinds.get((*typing.get_args(hint), hint)[0], ["takes text"])
 
 
 def output_facts(samples=SAMPLES):
@@ -72,6 +76,8 @@ def output_facts(samples=SAMPLES):
                 if path.suffix == ".csv":
                     columns.update(next(csv.reader(path.read_text("utf-8").splitlines())))
     facts["$ chaincast example NAME"].update(row.split()[0] for row in run("example").splitlines())
+    for line in ("-h", "--help", "--version", "inspect missing.yaml", "inspect --unknown"):
+        facts[f"$ chaincast {line} exits"].add(f"with {cli(*line.split()).returncode}")
     schema = json.loads(run("schema"))
     add_schema(facts, "scenario", schema, schema)
     return facts
@@ -88,7 +94,7 @@ def add_schema(facts, place, schema, root):
     things.update([kinds] if isinstance(kinds, str) else kinds)
     things.update(f"may be {choice}" for choice in schema.get("enum", ()))
     if schema.get("default") is not None:
-        things.add(f"by default {schema['default']}")
+        things.add(by_default(schema["default"]))
     if "properties" in schema:
         facts[place + DEMANDS].update(schema.get("required", ()))
     parts = {f".{key}": part for key, part in schema.get("properties", {}).items()}

@@ -29,6 +29,11 @@ def kind_of(value):
     return "object"
 
 
+def by_default(value):
+    """Numbers count by their value, so that 2 may become 2.0."""
+    return f"by default {float(value) if kind_of(value) == 'number' else value!r}"
+
+
 def add_data(facts, place, data):
     """Every key of some plain data, with the kinds of value that it holds."""
     facts[place].update([] if data is None else [kind_of(data)])

@@ -13,12 +13,14 @@ import numpy as np
 
 import chaincast
 from promises import INPUTS
-from promises.facts import DEMANDS, add_data, kind_of, new_facts
+from promises.facts import DEMANDS, add_data, by_default, kind_of, new_facts
 
 ROOT = Path(__file__).parents[2]
 MODULES = ("chaincast", "chaincast.figures", "chaincast.rl")
 POLICIES = ["ucnc-plus", "ucnc", "nearest-source", "nearest-destination"]
 POLICIES += ["shortest", "planned", "dcnc", "edcnc", "ucnc/fifo", "ucnc/split"]
+_RESULTS = ("Comparison", "Decision", "Plan", "Region", "Run", "SteinerTree", "Study")
+"""Only chaincast builds these, so the arguments of their classes are not promised."""
 _PROTOCOLS = ("__iter__", "__len__", "__getitem__", "__hash__", "_repr_html_")
 
 
@@ -63,7 +65,7 @@ def name_facts(names):
             for key, member in inspect.getmembers(value, callable):
                 if key[0] != "_" and _is_ours(member):
                     _add_signature(facts, f"{name}.{key}", member)
-        if callable(value):
+        if callable(value) and name.rpartition(".")[2] not in _RESULTS:
             _add_signature(facts, name, value)
     return facts
 
@@ -85,14 +87,15 @@ def _add_signature(facts, name, function):
         if each.default is each.empty:
             demands.add(each.name)
         else:
-            things.add(f"by default {each.default!r}")
+            things.add(by_default(each.default))
 
 
 def samples():
     """An object of each public class, with as few parts left empty as can be."""
     tour, ring = (chaincast.load(INPUTS / f"{name}.yaml") for name in ("tour", "ring"))
+    star = chaincast.load(INPUTS / "star.yaml")
     controller, simulation = chaincast.Controller(tour), chaincast.Simulation(ring, "manual")
-    decision = controller.route("match")
+    decision = chaincast.Controller(star).route("feed")
     environment = gymnasium.make("chaincast.rl:chaincast/Routing-v0", scenario=ring).unwrapped
     environment.reset(seed=1)
     return [
@@ -101,6 +104,8 @@ def samples():
         *(controller, decision, chaincast.Route("match", decision.steps)),
         *(simulation, simulation.observe(), environment),
         chaincast.capacity(tour, failures=True),
+        chaincast.capacity(star, failures=True),
+        chaincast.capacity(chaincast.load(INPUTS / "unbuilt.yaml")),
         chaincast.simulate(tour),
         chaincast.region(ring, "feed", "ping"),
         chaincast.compare(ring, POLICIES, [0.3], 2, 500),
@@ -109,6 +114,32 @@ def samples():
         chaincast.ChaincastError("message", ("place",)),
         chaincast.NoRouteError("message"),
     ]
+
+
+def meaning_facts():
+    """Figures that follow from the model alone, and so pin each one's unit; and choices by name."""
+    facts, star = new_facts(), chaincast.load(INPUTS / "star.yaml")
+    plan, run = chaincast.capacity(star).to_dict(), chaincast.simulate(star, slots=1000).to_dict()
+    environment = chaincast.rl.RoutingEnv(star, slots_per_step=4)
+    environment.reset(seed=1)
+    observation, reward, _, _, info = environment.step(np.zeros(len(star.resources)))
+    add_data(facts, "RoutingEnv.step() info", info)
+    figures = {
+        "factor": [plan["factor"]],
+        "loads": [each["load"] for each in plan["resources"]],
+        "route rate and share": [plan["routes"][0][key] for key in ("rate", "share")],
+        "delays": run["delay"].values(),
+        "throughput, arrived, on time": [run[key] for key in ("throughput", "arrived", "on_time")],
+        "utilizations": [each["utilization"] for each in run["resources"]],
+        "observation and reward": [*observation, reward],
+    }
+    for name, values in figures.items():
+        facts[f"star.yaml: {name}"].add(", ".join(f"{value:.2g}" for value in values))
+    for method in ("auto", "exact", "approx"):
+        chaincast.steiner_tree(nx.path_graph(3), 0, [2], method=method)
+        chaincast.simulate(star, slots=1, trees=method)
+        facts["tree methods"].add(method)
+    return facts
 
 
 def object_facts(objects):
@@ -125,6 +156,8 @@ def object_facts(objects):
 def _add_members(facts, place, value):
     """A class that is not exported counts by where it is met, so its name is free to change."""
     facts[place].update(f"has {key}" for key in _PROTOCOLS if getattr(value, key, None))
+    if type(value).__eq__ is not object.__eq__:
+        facts[place].add("equal by value")
     if dataclasses.is_dataclass(value):
         facts[place].add("a dataclass")
     for position, key in enumerate(getattr(value, "_fields", ())):

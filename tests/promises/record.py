@@ -14,7 +14,14 @@ from promises import FOLDER, INPUTS
 from promises.command_surface import flag_facts, output_facts
 from promises.facts import as_json
 from promises.http_surface import http_facts
-from promises.python_surface import ROOT, name_facts, object_facts, public_names, samples
+from promises.python_surface import (
+    ROOT,
+    meaning_facts,
+    name_facts,
+    object_facts,
+    public_names,
+    samples,
+)
 
 WRITTEN = ["example video", "example daily", "example --network links.csv"]
 FOLDERS = {
@@ -30,13 +37,15 @@ KEYED = {"first": {"flow": "feed", "packets": 7}, "second": {"flow": "ping", "pa
 
 
 def surface(names):
-    parts = name_facts(names), object_facts(samples()), flag_facts(), output_facts(), http_facts()
+    parts = [name_facts(names), object_facts(samples()), meaning_facts()]
+    parts += [flag_facts(), output_facts(), http_facts()]
     return {place: things for part in parts for place, things in part.items()}
 
 
 def store():
     """Have the product store one of everything in the current folder. Returns what each held."""
-    shutil.copytree(INPUTS, "scenarios", ignore=shutil.ignore_patterns("__pycache__"))
+    unneeded = shutil.ignore_patterns("__pycache__", "star.yaml", "unbuilt.yaml")
+    shutil.copytree(INPUTS, "scenarios", ignore=unneeded)
     held = {"scenarios": {}, "folders": {}}
     for line in WRITTEN:
         _printed(f"{line} --out {Path(line.split()[-1]).stem}.yaml")

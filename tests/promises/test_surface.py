@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 
 import pytest
 import typer
@@ -45,6 +46,15 @@ def test_the_next_record_would_miss_nothing(present):
     assert routes - {route for route, _ in http_surface.SAMPLES} == {"GET /metrics"}
 
 
+def test_no_key_hides_in_a_list_that_every_sample_leaves_empty(present):
+    lists = [place for place, things in present.items() if "list" in things]
+    empty, filled = (
+        {re.split(r"[. ]", place)[-1] for place in lists if (f"{place}[]" in present) == wanted}
+        for wanted in (False, True)
+    )
+    assert empty <= filled
+
+
 def capacity_with(change):
     """The breaks in a changed signature of ``capacity``."""
     before, signature = name_facts(["chaincast.capacity"]), inspect.signature(chaincast.capacity)
@@ -84,7 +94,7 @@ def test_the_guard_sees_a_lost_name(monkeypatch):
 
 
 def test_the_guard_sees_a_lost_attribute_or_key(monkeypatch):
-    plans = [each for each in samples() if isinstance(each, chaincast.Plan)]
+    plans = [next(each for each in samples() if isinstance(each, chaincast.Plan))]
     before, data = object_facts(plans), plans[0].to_dict()
     del data["routes"][:], data["exact"]
     monkeypatch.delattr(chaincast.Plan, "bottlenecks")

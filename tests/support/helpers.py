@@ -104,3 +104,15 @@ def odd_scenario():
         events=events,
         name=b,
     )
+
+
+SMALL = {
+    "policies": ["ucnc-plus", "shortest", "ucnc/fifo"],
+    "loads": [0.2, 0.7],
+    "replications": 3,
+    "slots": 4000,
+}
+
+
+def lines(path):
+    return path.read_text().splitlines() if path.exists() else []

@@ -27,7 +27,7 @@ from chaincast.cli.options import (
 from chaincast.cli.output import say, show, working
 from chaincast.experiments import defaults
 from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY
-from chaincast.simulation.defaults import MEMORY_LIMIT_MB
+from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED
 
 app = Typer(
     add_completion=False,
@@ -129,9 +129,9 @@ def capacity(
 def simulate(
     file: File,
     policy: Policy = DEFAULT_POLICY,
-    scheduler: Scheduler = "ento",
+    scheduler: Scheduler = SCHEDULER,
     slots: Slots = None,
-    seed: Seed = 1,
+    seed: Seed = SEED,
     load: Annotated[float | None, Option(help="Set the rates to this share of capacity.")] = None,
     scale: Annotated[float | None, Option(help="Multiply the rates.")] = None,
     split_multicast: Split = False,
@@ -170,10 +170,10 @@ def compare(
     loads: Annotated[str, Option(help="Shares of capacity.")] = ",".join(map(str, defaults.LOADS)),
     replications: Replications = defaults.REPLICATIONS,
     slots: Slots = None,
-    seed: Seed = 1,
+    seed: Seed = SEED,
     out: Out = None,
     cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
-    scheduler: Scheduler = "ento",
+    scheduler: Scheduler = SCHEDULER,
     split_multicast: Split = False,
     admit: Admit = False,
     patience: Patience = None,
@@ -212,7 +212,7 @@ def study(
     loads: Annotated[str | None, Option(help="Shares of capacity, between commas.")] = None,
     replications: Annotated[int | None, Option(help="Independent runs of each point.")] = None,
     slots: Slots = None,
-    seed: Seed = 1,
+    seed: Seed = SEED,
     workers: Workers = None,
     force: Force = False,
     as_json: Json = False,
@@ -237,7 +237,7 @@ def reproduce(
     slots: Annotated[int, Option(help="The length of a run.")] = defaults.PAPER_SLOTS,
     replications: Replications = defaults.PAPER_REPLICATIONS,
     draws: Annotated[int, Option(help="Draws of the 18-flow recipe.")] = defaults.PAPER_DRAWS,
-    seed: Seed = 1,
+    seed: Seed = SEED,
     as_json: Json = False,
 ) -> None:
     """Repeat the paper's experiments. Exits 1 if a required claim fails."""

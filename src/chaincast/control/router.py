@@ -9,7 +9,7 @@ import numpy as np
 
 from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records, record
 from chaincast.compiled.jit import inline, kernel
-from chaincast.control.virtual_queues import PLUS, VirtualQueues
+from chaincast.control.virtual_queues import VirtualQueues, idle_costs
 from chaincast.errors import choice
 from chaincast.model.policy import TREE_METHODS
 from chaincast.routing.graph import Graph
@@ -116,21 +116,10 @@ def new_router(
 
 
 def _set_bias(network: LayeredNetwork, queues: VirtualQueues) -> None:
-    """What an arc costs when all queues are empty."""
-    arcs = network.layers.joined.arcs
-    work, capacity = arcs["work"], network.capacity[arcs["resource"]]
-    if queues.rule.kind == PLUS:
-        service = work * queues.slots_per_work[arcs["resource"]]
-        bias = np.maximum(service, 1.0) + network.latency[arcs["resource"]]
-    else:
-        # Far below any real difference in cost, yet far above rounding: ties go to fewer hops.
-        smallest = work[work > 0].min(initial=1.0)
-        largest = (work * np.maximum(work, capacity)).max(initial=1.0)
-        bias = np.full(len(arcs), max(1e-7 * smallest**2, 1e-13 * largest))
     # Equally short routes differ by a fixed speck, so that rounding never decides between them.
     own = np.concatenate([np.arange(len(graph.arcs)) for graph in network.graphs])
     speck = np.random.default_rng(0).random(network.most_arcs)[own]
-    arcs["bias"] = bias * (1 + 1e-3 * speck)
+    network.layers.joined.arcs["bias"] = idle_costs(network, queues) * (1 + 1e-3 * speck)
 
 
 def _guides(network: LayeredNetwork, room: int) -> tuple[Floats, Ints]:
@@ -228,7 +217,7 @@ def take_piece(
 
     ucnc-plus searches again once what it has booked would keep a resource busy for a while.
     """
-    if queues.rule.kind != PLUS:
+    if not queues.rule.splits:
         return left
     slowest = 1e-300
     for position in range(len(route)):

@@ -21,8 +21,11 @@ PAPER, PLUS, OUTSIDE = range(3)
 
 _KINDS = {Pricing.PAPER: PAPER, Pricing.DELAY: PLUS, Pricing.OUTSIDE: OUTSIDE}
 
-RULE = record(kind="i8", slot="i8", epoch="i8", memory="f8")
-"""``epoch`` changes whenever all prices may have. ``memory`` is in learning periods."""
+RULE = record(kind="i8", splits="?", slot="i8", epoch="i8", memory="f8")
+"""``splits`` says that a booking moves the prices at once, so that a batch may part ways.
+
+``epoch`` changes whenever all prices may have. ``memory`` is in learning periods.
+"""
 
 LEARNING_PERIOD = 16
 """ucnc-plus updates its estimate of each utilisation every so many slots."""
@@ -62,7 +65,7 @@ class VirtualQueues(NamedTuple):
 def new_queues(network: LayeredNetwork, pricing: Pricing) -> VirtualQueues:
     count, kind = len(network.capacity), _KINDS[pricing]
     rule = np.zeros(1, RULE)[0]
-    rule.kind = kind
+    rule.kind, rule.splits = kind, kind == PLUS
     arrays = {name: np.zeros(count) for name in VirtualQueues._fields}
     arrays["weight"] = 1 / _typical_work(network)
     # Under the paper's rule the prices are the queues themselves: one array serves as both.
@@ -83,6 +86,20 @@ def _typical_work(network: LayeredNetwork) -> Floats:
     uses = np.bincount(arcs["resource"], weight, count)
     typical: Floats = np.divide(total, uses, out=np.ones(count), where=uses > 0)
     return typical
+
+
+def idle_costs(network: LayeredNetwork, queues: VirtualQueues) -> Floats:
+    """What each arc costs when all queues are empty."""
+    arcs = network.layers.joined.arcs
+    work, capacity = arcs["work"], network.capacity[arcs["resource"]]
+    if queues.rule.kind == PLUS:
+        service = work * queues.slots_per_work[arcs["resource"]]
+        delays: Floats = np.maximum(service, 1.0) + network.latency[arcs["resource"]]
+        return delays
+    # Far below any real difference in cost, yet far above rounding: ties go to fewer hops.
+    smallest = work[work > 0].min(initial=1.0)
+    largest = (work * np.maximum(work, capacity)).max(initial=1.0)
+    return np.full(len(arcs), max(1e-7 * smallest**2, 1e-13 * largest))
 
 
 def set_capacity(queues: VirtualQueues, capacity: Floats, withdraw: bool = True) -> None:

@@ -20,6 +20,7 @@ from chaincast.model.policy import MANUAL
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning.capacity.load import usable_factor
 from chaincast.planning.capacity.plans import Plans
+from chaincast.simulation.defaults import SCHEDULER, SEED
 from chaincast.version import __version__
 
 
@@ -29,11 +30,11 @@ def compare(
     loads: Iterable[float] = defaults.LOADS,
     replications: int = defaults.REPLICATIONS,
     slots: int | None = None,
-    seed: int = 1,
+    seed: int = SEED,
     out: str | os.PathLike[str] | None = None,
     cluster: Any = None,
     *,
-    scheduler: str = "ento",
+    scheduler: str = SCHEDULER,
     split_multicast: bool = False,
     admit: bool | float = False,
     workers: int | None = None,

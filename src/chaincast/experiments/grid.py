@@ -17,6 +17,7 @@ from chaincast.model.policy import MANUAL, POLICIES, SCHEDULERS, Traits
 from chaincast.model.scenario import Scenario
 from chaincast.planning.capacity.load import usable_factor
 from chaincast.planning.capacity.plans import Plans
+from chaincast.simulation.defaults import SCHEDULER
 from chaincast.simulation.own_policy import find_policy, name_of
 from chaincast.simulation.setup import require_prices
 from chaincast.simulation.simulate import default_slots, simulate
@@ -104,7 +105,7 @@ def define(
     replications: int,
     slots: int | None,
     seed: int,
-    scheduler: str = "ento",
+    scheduler: str = SCHEDULER,
     split_multicast: bool = False,
     admit: bool | float = False,
 ) -> Experiment:

@@ -24,7 +24,8 @@ from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.planner import Planner
 from chaincast.planning.capacity.plans import Plans
 from chaincast.planning.capacity.region import Region, region
-from chaincast.planning.capacity.wording import offered_rates, verdict
+from chaincast.planning.capacity.samples import offered_rates
+from chaincast.planning.capacity.wording import verdict
 from chaincast.report.findings import SAFE_LOAD, UPGRADE, Study, Upgrade, fits
 from chaincast.report.sizing import choose_design, failures_to_try
 from chaincast.simulation.results.run import Run
@@ -53,7 +54,11 @@ def ask(
     steady, notes = _steady(plan), list(plan.notes)
     if steady is not scenario:
         notes.append("Only the timeline includes the scenario's changes over time.")
-    plans, cores = Plans(steady, plan), cores_for(workers)
+    # An open bracket on a trace depends on the samples before it, and stored runs must not.
+    plans, cores = (
+        Plans(steady, plan if plan.exact or not plan.samples else None),
+        cores_for(workers),
+    )
     experiment = define(
         plans, design.policies, design.loads, design.replications, design.slots, seed
     )

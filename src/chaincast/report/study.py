@@ -13,6 +13,7 @@ from chaincast.formats.scenario.loader import load
 from chaincast.model.scenario import Scenario
 from chaincast.report.findings import Study
 from chaincast.report.questions import ask
+from chaincast.simulation.defaults import SEED
 
 
 def study(
@@ -22,7 +23,7 @@ def study(
     loads: Iterable[float] | None = None,
     replications: int | None = None,
     slots: int | None = None,
-    seed: int = 1,
+    seed: int = SEED,
     *,
     workers: int | None = None,
     force: bool = False,

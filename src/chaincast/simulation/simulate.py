@@ -10,7 +10,7 @@ from chaincast.model.checks import limits
 from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.trace import cycle_of
-from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SLOTS
+from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED, SLOTS
 from chaincast.simulation.own_policy import Policy
 from chaincast.simulation.results.run import Run
 from chaincast.simulation.stepping import Simulation
@@ -28,9 +28,9 @@ def default_slots(scenario: Scenario, usual: int = SLOTS) -> int:
 def simulate(
     scenario: Scenario,
     policy: str | Policy | type[Policy] = DEFAULT_POLICY,
-    scheduler: str = "ento",
+    scheduler: str = SCHEDULER,
     slots: int | None = None,
-    seed: int = 1,
+    seed: int = SEED,
     load: float | None = None,
     scale: float | None = None,
     split_multicast: bool = False,

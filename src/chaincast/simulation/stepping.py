@@ -14,7 +14,7 @@ from chaincast.model.policy import DEFAULT_POLICY, MANUAL, SCHEDULERS
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning.capacity.load import resolve_scale
 from chaincast.planning.restricted.hosts import network_for
-from chaincast.simulation.defaults import MEMORY_LIMIT_MB
+from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED
 from chaincast.simulation.engine.arrivals import Arrivals
 from chaincast.simulation.engine.driver import OutOfRoomError
 from chaincast.simulation.own_policy import Observation, Policy, choose_policy, impose
@@ -34,9 +34,9 @@ class Simulation:
         self,
         scenario: Scenario,
         policy: str | Policy | type[Policy] = DEFAULT_POLICY,
-        scheduler: str = "ento",
+        scheduler: str = SCHEDULER,
         *,
-        seed: int = 1,
+        seed: int = SEED,
         load: float | None = None,
         scale: float | None = None,
         split_multicast: bool = False,

@@ -23,6 +23,7 @@ from chaincast.figures.style import COLOURS, MARKERS, finish, legend, new_axes, 
 from chaincast.formats.writing import csv_text, write_file
 from chaincast.model.policy import traits_of
 from chaincast.planning.capacity.planner import capacity
+from chaincast.simulation.defaults import SEED
 from chaincast.version import __version__
 
 _INSIDE, _OUTSIDE = 0.95, 1.1
@@ -114,7 +115,7 @@ def reproduce(
     slots: int = defaults.PAPER_SLOTS,
     replications: int = defaults.PAPER_REPLICATIONS,
     draws: int = defaults.PAPER_DRAWS,
-    seed: int = 1,
+    seed: int = SEED,
     progress: Progress | None = None,
 ) -> Reproduction:
     """Write the paper's figures, their runs and the table of claims to ``out``."""

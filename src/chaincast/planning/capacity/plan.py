@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from chaincast.display import MOST_ROWS, Block, Result, finite
 from chaincast.model.resource import Resource
 from chaincast.model.route import Route
 from chaincast.planning.capacity.failures import Failure
+from chaincast.planning.capacity.samples import Sample
 from chaincast.planning.capacity.wording import describe
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.fronts.factor import Solution
@@ -45,20 +46,6 @@ class PlannedRoute(Route):
 
     def to_dict(self) -> dict[str, Any]:
         return Route.to_dict(self) | {"rate": finite(self.rate), "share": self.share}
-
-
-class Sample(NamedTuple):
-    """One sample of a trace, which starts in ``slot``."""
-
-    label: str
-    slot: int
-    factor: float
-    upper_bound: float
-
-    def to_dict(self) -> dict[str, Any]:
-        return self._asdict() | {
-            key: finite(getattr(self, key)) for key in ("factor", "upper_bound")
-        }
 
 
 class Plan(Result):

@@ -14,7 +14,8 @@ from chaincast.model.policy import DEFAULT_POLICY, traits_of
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.trace import cycle_of
 from chaincast.planning.capacity.failures import Failure, single_failures
-from chaincast.planning.capacity.plan import Plan, Sample
+from chaincast.planning.capacity.plan import Plan
+from chaincast.planning.capacity.samples import Sample
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.fronts.factor import Solution, Solver, factor_of_routes
 from chaincast.planning.restricted.fixed import fixed_routes

@@ -6,18 +6,13 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from chaincast.compiled.arrays import Floats
 from chaincast.display import MOST_ROWS, Block, Table, figure, percent
 from chaincast.errors import listing
 from chaincast.planning.capacity.failures import Failure
+from chaincast.planning.capacity.samples import offered_rates
 
 if TYPE_CHECKING:
     from chaincast.planning.capacity.plan import Plan, PlannedRoute
-
-
-def offered_rates(plan: Plan) -> Floats:
-    """The rates that the factor multiplies: the flows' own, or those of a trace's worst sample."""
-    return plan.scenario.rates_at(plan.worst_sample.slot if plan.worst_sample else 0)
 
 
 def describe(plan: Plan, largest: Sequence[PlannedRoute], routes: int) -> Iterator[Block]:

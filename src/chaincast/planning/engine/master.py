@@ -92,6 +92,9 @@ class Master:
 
     def solve(self, seconds: float) -> Floats | None:
         """Set the routes' shares and return a price per unit of work, or None on failure."""
+        if not self._model.getNumCol():  # No flow has a choice.
+            self.columns = self.columns._replace(share=np.ones(len(self.columns.flow)))
+            return np.zeros(len(self._per_work))
         if not self._run(seconds):
             return None
         duals = -np.array(self._model.getSolution().row_dual[: len(self._per_work)])

@@ -8,7 +8,7 @@ from chaincast.display import percent
 from chaincast.figures.layout import place_nodes
 from chaincast.figures.network import BOTTLENECK, RAMP, STAGES, label_order, strokes_of
 from chaincast.planning.capacity.plan import Plan
-from chaincast.planning.capacity.wording import offered_rates
+from chaincast.planning.capacity.samples import offered_rates
 
 _MOST_FLOWS = 2000
 _MOST_STEPS = 120_000

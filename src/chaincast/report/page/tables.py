@@ -7,7 +7,7 @@ from typing import Any
 
 from chaincast.display import figure, finite, percent
 from chaincast.errors import listing
-from chaincast.planning.capacity.wording import offered_rates
+from chaincast.planning.capacity.samples import offered_rates
 from chaincast.report.findings import Study
 
 Rows = list[dict[str, Any]]

@@ -23,11 +23,9 @@ class Engine(ABC):
 
     def __init__(self, network: LayeredNetwork, warmup: int, memory: float) -> None:
         self.transit = new_transit(network, warmup)
+        self.slot = 0
+        """The clock's slot, where Python reads it quickly."""
         self._memory = memory
-
-    @property
-    def slot(self) -> int:
-        return int(self.transit.clock["slot"])
 
     @property
     def in_flight(self) -> int:
@@ -62,7 +60,10 @@ class Engine(ABC):
 
     def _with_room(self, kernel: Callable[[], bool]) -> None:
         """Call a kernel until it finishes, growing the pools that it finds low."""
-        while not kernel():
+        while True:
+            finished, self.slot = kernel(), int(self.transit.clock["slot"])
+            if finished:
+                return
             self._widen()
             pools = self._pools()
             for index, pool in enumerate(pools):
