@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from chaincast.planning.capacity.planner import capacity as capacity
     from chaincast.planning.capacity.region import Region as Region
     from chaincast.planning.capacity.region import region as region
+    from chaincast.planning.offered.assigner import assign as assign
+    from chaincast.planning.offered.assignment import Assignment as Assignment
     from chaincast.report.findings import Study as Study
     from chaincast.report.study import study as study
     from chaincast.routing.trees.steiner import SteinerTree as SteinerTree
@@ -43,6 +45,7 @@ if TYPE_CHECKING:
     from chaincast.simulation.stepping import Simulation as Simulation
 
 _HOMES = {
+    "Assignment": "planning.offered.assignment",
     "Comparison": "experiments.result",
     "Controller": "control.controller",
     "Decision": "control.decision",
@@ -65,6 +68,7 @@ _HOMES = {
     "Study": "report.findings",
     "Trace": "model.trace",
     "Units": "model.units",
+    "assign": "planning.offered.assigner",
     "capacity": "planning.capacity.planner",
     "compare": "experiments.compare",
     "load": "formats.scenario.loader",

@@ -8,7 +8,7 @@ import re
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 Progress = Callable[[float], None]
@@ -29,6 +29,15 @@ class Table(NamedTuple):
 
 
 Block = str | Table
+
+
+def table_of(
+    title: str, columns: Mapping[str, Sequence[str]], total: int = 0, text_columns: int = 1
+) -> Table:
+    """A table from its columns, by their headings."""
+    return Table(
+        title, list(columns), list(zip(*columns.values(), strict=True)), total, text_columns
+    )
 
 
 class Result(ABC):
@@ -70,6 +79,18 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 def percent(share: float | None, decimals: int = 1) -> str:
     return "-" if share is None else f"{share:,.{decimals}%}"
+
+
+def share_of_all(share: float) -> str:
+    """A percentage that reads as all or as nothing only if it is."""
+    for decimals in range(1, 6):
+        if share in (0, 1) or 0 < round(100 * share, decimals) < 100:
+            return percent(share, decimals if 0 < share < 1 else 0)
+    return "over 99.99999%" if share > 0.5 else "under 0.00001%"
+
+
+def clipped(text: str, width: int = 72) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."
 
 
 def finite(value: float | None) -> float | None:

@@ -102,6 +102,15 @@ def whole(value: object, *place: str | int, least: int = 0, most: int = 2**62) -
     return int(value)
 
 
+def integer(value: object, *place: str | int) -> int:
+    """``value`` as a whole number of either sign."""
+    if type(value) is int and abs(value) <= 2**53:
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0:
+        raise ChaincastError(f"expected a whole number, such as 0 or 1, not {quote(value)}.", place)
+    return whole(abs(value), *place, most=2**53) * (-1 if value < 0 else 1)
+
+
 def choice(kind: str, value: object, known: Collection[str], *place: str | int) -> str:
     """``value`` if it is one of ``known``."""
     if not isinstance(value, str) or value not in known:

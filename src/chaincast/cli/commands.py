@@ -9,8 +9,10 @@ from typer import Argument, Exit, Option, Typer
 import chaincast
 from chaincast.cli.options import (
     Admit,
+    Deadlines,
     File,
     Force,
+    Gap,
     Json,
     Out,
     Patience,
@@ -20,11 +22,13 @@ from chaincast.cli.options import (
     Seed,
     Slots,
     Split,
+    Survive,
+    TimeLimit,
     Workers,
     admission,
     numbers,
 )
-from chaincast.cli.output import say, show, working
+from chaincast.cli.output import rendered, say, show, working
 from chaincast.experiments import defaults
 from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY
 from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED
@@ -109,20 +113,50 @@ def capacity(
     file: File,
     policy: Annotated[str | None, Option(help="The most that this policy could carry.")] = None,
     split_multicast: Split = False,
-    gap: Annotated[float | None, Option(help="Stop within this share of the bound.")] = None,
-    time_limit: Annotated[float | None, Option(help="Stop after so many seconds.")] = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
     failures: Annotated[
-        bool, Option("--failures", help="Add the factor left after each single failure.")
+        bool, Option("--failures", help="The same as --survive links,compute.")
     ] = False,
+    survive: Survive = "",
+    deadlines: Deadlines = False,
     as_json: Json = False,
 ) -> None:
-    """Find how much traffic fits, and what limits it."""
+    """Find by how much the traffic could grow, and what limits it."""
     with working("Planning") as progress:
-        scenario = chaincast.load(file)
         plan = chaincast.capacity(
-            scenario, policy, split_multicast, gap, time_limit, failures=failures, progress=progress
+            *(chaincast.load(file), policy, split_multicast, gap, time_limit),
+            failures=failures,
+            deadlines=deadlines,
+            survive=survive,
+            progress=progress,
         )
-    show(plan, as_json)
+        output = rendered(plan, as_json)
+    output.show()
+
+
+@app.command()
+def assign(
+    file: File,
+    minimize: Annotated[str, Option(help="delay or cost.")] = "delay",
+    ceiling: Annotated[float, Option(help="The share of each capacity that may be used.")] = 1,
+    scale: Annotated[float, Option(help="Multiply the rates.")] = 1,
+    deadlines: Deadlines = True,
+    policy: Annotated[str | None, Option(help="Route as this policy does, such as ecmp.")] = None,
+    survive: Survive = "",
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    as_json: Json = False,
+) -> None:
+    """Route the traffic as it is offered: its delay, its cost, and who falls short."""
+    with working("Assigning") as progress:
+        assignment = chaincast.assign(
+            *(chaincast.load(file), minimize, ceiling, scale, deadlines, policy, survive),
+            gap=gap,
+            time_limit=time_limit,
+            progress=progress,
+        )
+    show(assignment, as_json)
 
 
 @app.command()

@@ -20,6 +20,13 @@ Patience = Annotated[
     float | None,
     Option(help="Admit, with this multiple of the default queueing: more rejects less."),
 ]
+Gap = Annotated[float | None, Option(help="Stop within this share of the bound.")]
+TimeLimit = Annotated[float | None, Option(help="Stop after so many seconds.")]
+Deadlines = Annotated[bool, Option(help="Allow only routes that are in time.")]
+Survive = Annotated[
+    str,
+    Option(metavar="KINDS", help="Try each single failure of: links, compute, nodes, risks."),
+]
 Force = Annotated[bool, Option("--force", help="Replace what is there.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for results.")]
 Replications = Annotated[int, Option(help="Independent runs of each point.")]

@@ -7,23 +7,35 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from chaincast.display import Progress, Result, printable
 
 _QUIET_SECONDS = 1.0
 
 
-def show(result: Result, as_json: bool) -> None:
+class Output(NamedTuple):
+    text: str
+    notes: Sequence[str] = ()
+
+    def show(self) -> None:
+        for note in self.notes:
+            say(f"Note: {note}")
+        print(self.text)
+
+
+def rendered(result: Result, as_json: bool) -> Output:
+    """A plan works out its routes here, so that belongs within ``working``."""
     if not as_json:
-        print(result)
-        return
+        return Output(str(result))
     data = result.to_dict()
-    for note in data.get("notes", ()):
-        say(f"Note: {note}")
-    print(json.dumps(data, allow_nan=False))
+    return Output(json.dumps(data, allow_nan=False), data.get("notes", ()))
+
+
+def show(result: Result, as_json: bool) -> None:
+    rendered(result, as_json).show()
 
 
 def say(message: str) -> None:

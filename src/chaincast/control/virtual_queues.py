@@ -67,7 +67,7 @@ def new_queues(network: LayeredNetwork, pricing: Pricing) -> VirtualQueues:
     rule = np.zeros(1, RULE)[0]
     rule.kind, rule.splits = kind, kind == PLUS
     arrays = {name: np.zeros(count) for name in VirtualQueues._fields}
-    arrays["weight"] = 1 / _typical_work(network)
+    arrays["weight"] = 1 / network.typical_work
     # Under the paper's rule the prices are the queues themselves: one array serves as both.
     prices = Prices(arrays["backlog"] if kind == PAPER else np.zeros(count), np.zeros(count))
     queues = VirtualQueues(**arrays | {"rule": rule, "prices": prices})  # type: ignore[arg-type]
@@ -75,17 +75,6 @@ def new_queues(network: LayeredNetwork, pricing: Pricing) -> VirtualQueues:
     busy = queues.slots_per_work / queues.weight
     rule.memory = _MEMORY * max(1.0, float(np.median(busy)) if count else 1.0) / LEARNING_PERIOD
     return queues
-
-
-def _typical_work(network: LayeredNetwork) -> Floats:
-    """The mean work of a packet on each resource, over the services and stages that may use it."""
-    arcs, count = network.layers.joined.arcs, len(network.capacity)
-    in_use = np.bincount(network.requests["chain"], minlength=len(network.graphs)) > 0
-    weight = np.repeat(in_use + 1e-9, np.diff(network.layers.extents["arc"])) * (arcs["work"] > 0)
-    total = np.bincount(arcs["resource"], weight * arcs["work"], count)
-    uses = np.bincount(arcs["resource"], weight, count)
-    typical: Floats = np.divide(total, uses, out=np.ones(count), where=uses > 0)
-    return typical
 
 
 def idle_costs(network: LayeredNetwork, queues: VirtualQueues) -> Floats:

@@ -10,12 +10,15 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from chaincast.errors import ChaincastError, listing, plural
 from chaincast.experiments.grid import Experiment, Job, Row
 from chaincast.experiments.identity import identity_of
 from chaincast.formats.writing import UNFINISHED, lock, write_file
+from chaincast.model.checks.fingerprint import fingerprint
+from chaincast.model.policy import POLICIES
+from chaincast.model.scenario import Scenario
 from chaincast.version import __version__
 
 FORMAT = 1
@@ -29,6 +32,10 @@ _OUTPUTS: tuple[str, ...] = (
     "resources.csv",
 )
 _OUTPUTS += tuple(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf"))
+_DIGESTS = {
+    "scenario": "another scenario",
+    "terms": "other metrics, costs, risks, priorities or timing",
+}
 _CURE = "Choose another folder, or pass --force to replace its results."
 
 
@@ -42,7 +49,7 @@ class Store:
         for number, line in enumerate(whole.splitlines(), start=1):
             try:
                 row = json.loads(line)
-                self.rows[Job(row["policy"], row["load"], row["replication"])] = row
+                self.rows[_job_of(row)] = row
             except (ValueError, KeyError, TypeError):
                 message = f"{journal.name}, line {number}: this is no run. Delete the line."
                 raise ChaincastError(message) from None
@@ -105,6 +112,28 @@ def open_store(folder: Path, experiment: Experiment, force: bool) -> Iterator[St
         yield store
 
 
+class StoredRuns(NamedTuple):
+    slots: int
+    jobs: list[Job]
+
+
+def stored_runs(folder: Path, scenario: Scenario) -> StoredRuns | None:
+    """The runs of built-in policies that a folder holds for this scenario, if it holds any."""
+    try:
+        identity = json.loads((folder / MANIFEST).read_bytes())["identity"]
+        lines = (folder / JOURNAL).read_bytes().split(b"\n")[:-1]
+        jobs = [_job_of(json.loads(line)) for line in lines]
+        jobs = [job for job in jobs if job.policy.partition("/")[0] in POLICIES]
+        same = identity["scenario"] == fingerprint(scenario)
+        return StoredRuns(identity["slots"], jobs) if same and jobs else None
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return None  # Opening the folder says what is wrong with it.
+
+
+def _job_of(row: Row) -> Job:
+    return Job(row["policy"], row["load"], row["replication"])
+
+
 def _check_purpose(folder: Path, identity: dict[str, Any]) -> None:
     if not (folder / MANIFEST).exists():
         names = [
@@ -123,10 +152,12 @@ def _check_purpose(folder: Path, identity: dict[str, Any]) -> None:
     if newer:
         raise ChaincastError(f"{folder} was written by a newer chaincast. Upgrade to resume it.")
     changes = [
-        "another scenario" if key == "scenario" else f"{key} {theirs.get(key)}, not {value}"
+        _DIGESTS.get(key) or f"{key} {theirs.get(key)}, not {value}"
         for key, value in identity.items()
         if theirs.get(key, value) != value
     ]
+    if _DIGESTS["scenario"] in changes and _DIGESTS["terms"] in changes:
+        changes.remove(_DIGESTS["terms"])
     if changes:
         raise ChaincastError(
             f"{folder} holds a different experiment ({'; '.join(changes)}). {_CURE}"

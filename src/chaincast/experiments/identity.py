@@ -11,13 +11,14 @@ from contextlib import suppress
 from typing import Any
 
 from chaincast.experiments.grid import Experiment, Variant
-from chaincast.model.scenario import fingerprint
+from chaincast.model.checks.fingerprint import fingerprint, terms_digest
 
 
 def identity_of(experiment: Experiment) -> dict[str, Any]:
     settings = ("slots", "seed", "scheduler", "split_multicast", "admit")
     return {
         "scenario": fingerprint(experiment.scenario),
+        "terms": terms_digest(experiment.scenario),
         **{key: getattr(experiment, key) for key in settings},
         **_digests(experiment.variants),
     }

@@ -11,7 +11,8 @@ from typing import Any
 from chaincast.display import Block, Result, Table, figure, finite, percent
 from chaincast.experiments.grid import Experiment, Row
 from chaincast.experiments.intervals import half_width
-from chaincast.model.scenario import Scenario, fingerprint
+from chaincast.model.checks.fingerprint import fingerprint
+from chaincast.model.scenario import Scenario
 from chaincast.version import __version__
 
 FORMAT = 1

@@ -1,4 +1,4 @@
-"""The map of a plan."""
+"""The map of a plan or an assignment."""
 
 from __future__ import annotations
 
@@ -19,10 +19,12 @@ from chaincast.display import printable
 from chaincast.figures.layout import place_nodes
 from chaincast.figures.style import COLOURS, axes_for, figure_of, legend
 from chaincast.planning.capacity.plan import Plan
+from chaincast.planning.offered.assignment import Assignment
 
 RAMP = ("#d5dde3", "#8fc1dd", "#3f8fc0", "#14508c", "#081d45")
 """Utilisation from 0 to 1. It darkens steadily, so it also reads in grey."""
 BOTTLENECK = "#E69F00"
+OVERLOAD = "#B2182B"
 STAGES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000")
 MAP_SIZE = (7.5, 5.0)
 _MOST_LABELS = 60
@@ -40,7 +42,7 @@ class Stroke(NamedTuple):
     resources: list[int]
 
 
-def strokes_of(plan: Plan) -> list[Stroke]:
+def strokes_of(plan: Plan | Assignment) -> list[Stroke]:
     network, limiting = plan.scenario.network, {each.link for each in plan.bottlenecks}
     members: list[list[int]] = [[] for _ in network.links]
     for index, each in enumerate(plan.resources):
@@ -57,7 +59,14 @@ def strokes_of(plan: Plan) -> list[Stroke]:
     return strokes
 
 
-def label_order(plan: Plan) -> list[int]:
+def highlight_of(plan: Plan | Assignment) -> str:
+    """What the marked resources are."""
+    if isinstance(plan, Plan):
+        return "bottleneck"
+    return "full" if plan.ceiling == 1 else f"at or over the ceiling of {100 * plan.ceiling:g}%"
+
+
+def label_order(plan: Plan | Assignment) -> list[int]:
     """Nodes by how much their names matter: at bottlenecks, with compute, well connected."""
     network = plan.scenario.network
     limiting = {name for r in plan.bottlenecks[:12] for name in (r.node, r.source, r.target)}
@@ -66,12 +75,16 @@ def label_order(plan: Plan) -> list[int]:
     return sorted(range(len(ranks)), key=ranks.__getitem__)
 
 
-def network_map(plan: Plan, ax: Axes | None = None, flow: str | None = None) -> Figure:
-    """Links and compute sites by their utilisation at the plan's factor, or one flow's routes."""
+def network_map(plan: Plan | Assignment, ax: Axes | None = None, flow: str | None = None) -> Figure:
+    """Links and compute sites by their utilisation, or one flow's routes.
+
+    A ``Plan`` shows the loads at its factor, and an ``Assignment`` those of the offered traffic.
+    """
     ax, network = axes_for(ax, MAP_SIZE), plan.scenario.network
     points, strokes = place_nodes(network), strokes_of(plan)
     size = float(np.clip(8 / np.sqrt(len(points)), 0.35, 1.2))
-    colours = ScalarMappable(Normalize(0, 100), LinearSegmentedColormap.from_list("used", RAMP))
+    ramp = LinearSegmentedColormap.from_list("used", RAMP).with_extremes(over=OVERLOAD)
+    colours = ScalarMappable(Normalize(0, 100 + 1e-5), ramp)
     lines = [_beside(points[s.source], points[s.target], 0.008 * size * s.lane) for s in strokes]
     shade = 100.0 * (flow is None)
     halo = [line for line, stroke in zip(lines, strokes, strict=True) if stroke.limiting and shade]
@@ -95,10 +108,12 @@ def network_map(plan: Plan, ax: Axes | None = None, flow: str | None = None) -> 
         ax.plot(x, y, "s", ms=4 + 6 * size, mfc=fill, mec=edge[0], mew=edge[1], zorder=5)
     entries: list[tuple[Artist, str]]
     if flow is None:
-        bar = figure_of(ax).colorbar(colours, ax=ax, shrink=0.5, aspect=25)
-        bar.set_label("utilisation at capacity (%)")
+        over = "max" if any(each.utilization > 1 + 1e-7 for each in plan.resources) else "neither"
+        bar = figure_of(ax).colorbar(colours, ax=ax, shrink=0.5, aspect=25, extend=over)
+        traffic = "at capacity" if isinstance(plan, Plan) else "by the offered traffic"
+        bar.set_label(f"utilisation {traffic} (%)")
         entries = [
-            (Line2D([], [], color=BOTTLENECK, lw=6), "bottleneck"),
+            (Line2D([], [], color=BOTTLENECK, lw=6), highlight_of(plan)),
             (Line2D([], [], marker="s", lw=0, mfc=RAMP[1], mec="#444444"), "compute site"),
         ]
     else:
@@ -120,7 +135,9 @@ def _beside(start: Floats, end: Floats, offset: float) -> Floats:
     return line
 
 
-def _draw_routes(ax: Axes, plan: Plan, flow: str, points: Floats) -> list[tuple[Artist, str]]:
+def _draw_routes(
+    ax: Axes, plan: Plan | Assignment, flow: str, points: Floats
+) -> list[tuple[Artist, str]]:
     index, shares = plan.scenario.network.index, Counter[tuple[int, int, int]]()
     entries: dict[str, Artist] = {}
     for route in plan.routes_of(flow):
@@ -147,7 +164,7 @@ def _draw_routes(ax: Axes, plan: Plan, flow: str, points: Floats) -> list[tuple[
     return [(artist, label) for label, artist in sorted(entries.items())]
 
 
-def _label(ax: Axes, plan: Plan, points: Floats) -> None:
+def _label(ax: Axes, plan: Plan | Assignment, points: Floats) -> None:
     """Name as many nodes as fit without overlap."""
     unit = max(points[:, 0].max(), points[:, 1].max() * MAP_SIZE[0] / MAP_SIZE[1])
     placed: list[tuple[float, float, float]] = []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +22,8 @@ class Event:
 
     ``link`` means every link between two nodes, or only the ``index``-th of them, from 1. A node
     that is ``down`` takes its links with it, and ``up`` restores what there was. For a link,
-    a capacity of zero is the same as ``down``, and any other brings it up.
+    a capacity of zero is the same as ``down``, and any other brings it up. A ``risk`` takes a
+    ``state`` too: while it is down, so are all links and nodes that have it.
     """
 
     at: int = 0
@@ -32,11 +33,18 @@ class Event:
     compute: float | None = None
     state: str | None = None
     index: int | None = None
+    risk: str | None = None
 
     def __post_init__(self) -> None:
         assign(self, "at", whole(self.at, "at", most=limits.SLOTS))
-        if (self.link is None) == (self.node is None):
-            raise ChaincastError("an event names either a 'link' or a 'node'.")
+        if sum(each is not None for each in (self.link, self.node, self.risk)) != 1:
+            raise ChaincastError("an event names either a 'link', a 'node' or a 'risk'.")
+        if self.risk is not None:
+            assign(self, "risk", as_name(self.risk, "risk"))
+            if (self.capacity, self.compute, self.index) != (None,) * 3 or self.state is None:
+                raise ChaincastError("an event on a risk sets only 'state', to down or up.")
+            choice("state", self.state, STATES, "state")
+            return
         if self.link is not None:
             assign(self, "link", as_names(self.link, "link"))
             if len(self.link) != 2:
@@ -57,6 +65,11 @@ class Event:
 
     def links_in(self, network: Network) -> list[int]:
         """The positions of the links that the event names. Fails if it names nothing there."""
+        if self.risk is not None:
+            if not network.risks:
+                raise ChaincastError("no link or node has 'risks'. Give some this name.", ("risk",))
+            choice("risk", self.risk, network.risks, "risk")
+            return []
         if self.link is None:
             with at("node"):
                 network.index(self.node or "")
@@ -76,7 +89,7 @@ class Event:
         return [found[whole(self.index, "index", least=1, most=len(found)) - 1]]
 
     def describe(self, units: Units) -> str:
-        subject = self.node if self.link is None else " – ".join(self.link)
+        subject = self.node or f"risk {self.risk}" if self.link is None else " – ".join(self.link)
         if self.capacity is not None:
             return f"{subject} {'to ' + units.rate(self.capacity) if self.capacity else 'cut'}"
         if self.compute is not None:
@@ -98,6 +111,7 @@ class NetworkState:
         self._sites = {resource.node for resource in resources}
         self._set: dict[int | str | None, float] = {}
         self._down: set[int | str | None] = set()
+        self._risks: set[str] = set()
 
     def subjects(self, event: Event) -> Sequence[int | str | None]:
         """The links or the node that an event changes. Fails if it cannot apply."""
@@ -112,7 +126,9 @@ class NetworkState:
 
     def apply(self, event: Event) -> None:
         subjects = self.subjects(event)
-        if event.state == "down" or event.capacity == 0:
+        if event.risk is not None:
+            (self._risks.add if event.state == "down" else self._risks.discard)(event.risk)
+        elif event.state == "down" or event.capacity == 0:
             self._down.update(subjects)
         elif event.state == "up":
             self._down.difference_update(subjects)
@@ -122,9 +138,18 @@ class NetworkState:
                 self._down.difference_update(subjects)
 
     def capacities(self) -> list[float]:
+        down = self._down.union(*at_risk(self._network, self._risks))
         return [
             self._set.get(each.link if each.node is None else each.node, each.capacity)
-            if self._down.isdisjoint((each.link, each.node, each.source, each.target))
+            if down.isdisjoint((each.link, each.node, each.source, each.target))
             else 0.0
             for each in self._resources
         ]
+
+
+def at_risk(network: Network, risks: Set[str]) -> tuple[list[int], list[str]]:
+    """The positions of the links, and the nodes, that fail with any of these risks."""
+    if not risks:
+        return [], []
+    links = [index for index, link in enumerate(network.links) if not risks.isdisjoint(link.risks)]
+    return links, [node.name for node in network.nodes if not risks.isdisjoint(node.risks)]

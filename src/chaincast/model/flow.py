@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from chaincast.errors import ChaincastError, choice, number
+from chaincast.errors import ChaincastError, choice, integer, number
 from chaincast.model.checks.names import as_name, as_names
 from chaincast.model.network import assign
 
@@ -34,7 +34,8 @@ class Flow:
     """``rate`` packets per slot from ``source``, through ``service``, to the nodes in ``to``.
 
     Without ``cast``, one destination means unicast and several mean multicast. ``weight`` is the
-    flow's claim under admission control, and ``deadline`` is a delay in slots.
+    flow's claim under admission control, and ``deadline`` is a delay in slots. Where not all
+    fits, ``assign`` serves a higher ``priority`` first.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Flow:
     arrivals: str | OnOff = "poisson"
     weight: float = 1.0
     deadline: float | None = None
+    priority: int = 0
 
     def __post_init__(self) -> None:
         assign(self, "name", as_name(self.name, "name"))
@@ -53,6 +55,7 @@ class Flow:
         assign(self, "to", as_names(self.to, "to"))
         assign(self, "rate", number(self.rate, "rate"))
         assign(self, "weight", number(self.weight, "weight", positive=True))
+        assign(self, "priority", integer(self.priority, "priority"))
         if self.service is not None:
             assign(self, "service", as_name(self.service, "service"))
         if self.deadline is not None:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from chaincast.display import MOST_ROWS, Block, Result, Table, figure
+from chaincast.display import MOST_ROWS, Block, Result, Table, figure, table_of
 from chaincast.errors import listing, plural
-from chaincast.model.event import Event
+from chaincast.model.event import Event, at_risk
 from chaincast.model.flow import Flow, OnOff
 from chaincast.model.network import Network
 from chaincast.model.service import Function
@@ -32,9 +32,11 @@ class Inventory(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "name": self.name,
-            "units": {"slot_seconds": self.units.slot, "packet_bits": self.units.packet},
+            "units": {"slot_seconds": self.units.slot, "packet_bits": self.units.packet}
+            | {"timing": "slotted" if self.units.slotted else "exact"},
             "nodes": [
                 {"name": n.name, "compute": n.compute, "position": n.position and list(n.position)}
+                | {"cost": n.cost, "risks": list(n.risks)}
                 for n in self.network.nodes
             ],
             "links": [
@@ -44,6 +46,10 @@ class Inventory(Result):
                     "capacity": link.capacity,
                     "mode": link.mode,
                     "latency": link.latency,
+                    "exact_latency": link.exact_latency,
+                    "metric": link.metric,
+                    "cost": link.cost,
+                    "risks": list(link.risks),
                 }
                 for link in self.network.links
             ],
@@ -78,6 +84,7 @@ class Inventory(Result):
             else flow.arrivals,
             "weight": flow.weight,
             "deadline": flow.deadline,
+            "priority": flow.priority,
         }
 
     def _blocks(self) -> Iterator[Block]:
@@ -92,15 +99,17 @@ class Inventory(Result):
             + (f", offering {offered}." if self.flows else ".")
         )
         yield "Nodes: " + listing((node.name for node in nodes), 60)
-        sites = [node for node in nodes if node.compute]
-        rows = [[node.name, units.compute(node.compute)] for node in sites[:MOST_ROWS]]
+        sites = [node for node in nodes if node.compute or node.cost]
+        columns = {"compute": [units.compute(node.compute) for node in sites[:MOST_ROWS]]}
+        if any(node.cost for node in sites):
+            per = "core" if units.cores else "work/slot"
+            columns[f"cost per {per}"] = [figure(node.cost) for node in sites[:MOST_ROWS]]
         if sites:
-            yield Table("Compute sites", ["node", "compute"], rows, len(sites))
-        rows = [
-            [k.source, k.target, k.mode, units.rate(k.capacity), units.time(k.latency)]
-            for k in links[:MOST_ROWS]
-        ]
-        yield Table("Links", ["from", "to", "mode", "capacity", "latency"], rows, len(links), 3)
+            names = {"node": [node.name for node in sites[:MOST_ROWS]]}
+            yield table_of("Compute sites", names | columns, len(sites))
+        yield self._link_table()
+        if self.network.risks:
+            yield self._risk_table()
         rows = [
             [name, f.name, listing(f.at or ["any site"], 4), self._need(f), figure(f.scale)]
             for name, chain in self.services.items()
@@ -108,16 +117,8 @@ class Inventory(Result):
         ]
         if rows:
             yield Table("Services", ["service", "function", "at", "compute", "scale"], rows, 0, 3)
-        rows = [
-            [
-                *(flow.name, flow.source, listing(flow.to or ["all"], 3)),
-                *(flow.cast or "", flow.service or "-", units.rate(flow.rate)),
-            ]
-            for flow in self.flows[:MOST_ROWS]
-        ]
-        if rows:
-            header = ["flow", "from", "to", "cast", "service", "rate"]
-            yield Table("Flows", header, rows, len(self.flows), 5)
+        if self.flows:
+            yield self._flow_table()
         rows = [[event.describe(units), units.time(event.at)] for event in self.events[:MOST_ROWS]]
         if rows:
             yield Table("Events", ["change", "at"], rows, len(self.events))
@@ -128,6 +129,49 @@ class Inventory(Result):
                 f"from {trace.labels[0]} to {trace.labels[-1]}. The rates above are means."
             )
         yield from (f"Note: {note}" for note in self.notes)
+
+    def _link_table(self) -> Table:
+        units, links = self.units, self.network.links
+        shown = links[:MOST_ROWS]
+        columns = {
+            "from": [k.source for k in shown],
+            "to": [k.target for k in shown],
+            "mode": [k.mode for k in shown],
+            "capacity": [units.rate(k.capacity) for k in shown],
+            "latency": [units.time(k.latency if units.slotted else k.exact_latency) for k in shown],
+        }
+        if any(link.metric != 1 for link in links):
+            columns["metric"] = [
+                f"by {k.metric}" if isinstance(k.metric, str) else figure(k.metric) for k in shown
+            ]
+        if any(link.cost for link in links):
+            per = "Gbps" if units.traffic else "packet/slot"
+            columns[f"cost per {per}"] = [figure(k.cost) for k in shown]
+        return table_of("Links", columns, len(links), 3)
+
+    def _risk_table(self) -> Table:
+        network, rows = self.network, []
+        for risk in network.risks[:MOST_ROWS]:
+            positions, nodes = at_risk(network, {risk})
+            links = [f"{network.links[i].source} – {network.links[i].target}" for i in positions]
+            rows.append([risk, listing(links, 4) or "-", listing(nodes, 4) or "-"])
+        return Table("Shared risks", ["risk", "links", "nodes"], rows, len(network.risks), 3)
+
+    def _flow_table(self) -> Table:
+        shown = self.flows[:MOST_ROWS]
+        columns = {
+            "flow": [flow.name for flow in shown],
+            "from": [flow.source for flow in shown],
+            "to": [listing(flow.to or ["all"], 3) for flow in shown],
+            "cast": [flow.cast or "" for flow in shown],
+            "service": [flow.service or "-" for flow in shown],
+            "rate": [self.units.rate(flow.rate) for flow in shown],
+        }
+        if any(flow.deadline is not None for flow in self.flows):
+            columns["deadline"] = [self.units.time(flow.deadline) for flow in shown]
+        if any(flow.priority for flow in self.flows):
+            columns["priority"] = [str(flow.priority) for flow in shown]
+        return table_of("Flows", columns, len(self.flows), 5)
 
     def _need(self, function: Function) -> str:
         if not (self.units.cores and self.units.traffic):

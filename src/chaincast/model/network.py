@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from chaincast.errors import ChaincastError, choice, listing, number, quote, unknown, whole
 from chaincast.model.checks import limits
-from chaincast.model.checks.names import as_name
+from chaincast.model.checks.names import as_name, as_names
 
 if TYPE_CHECKING:
     import networkx as nx
 
 MODES = ("duplex", "oneway", "shared")
+METRIC_RULES = ("capacity", "latency")
 T = TypeVar("T")
 
 assign = object.__setattr__
@@ -41,10 +43,15 @@ class Node:
     compute: float = 0.0
     position: tuple[float, float] | None = None
     """Longitude and latitude, or x and y."""
+    cost: float = 0.0
+    """Money per core of steady load, or per unit of work per slot."""
+    risks: Sequence[str] = ()
+    """The shared risks with which the whole node fails."""
 
     def __post_init__(self) -> None:
         assign(self, "name", as_name(self.name, "name"))
         assign(self, "compute", number(self.compute, "compute"))
+        _check_cost_and_risks(self)
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +66,15 @@ class Link:
     target: str
     capacity: float | None
     mode: str = "duplex"
-    latency: int = 0
+    latency: float = 0
+    """It is kept to the nearest slot, and as given in ``exact_latency``."""
+    metric: float | str = 1.0
+    """The routing protocol's weight: a number, ``capacity`` (inverse to it) or ``latency``."""
+    cost: float = 0.0
+    """Money per Gbps of steady load where rates have units, and else per packet per slot."""
+    risks: Sequence[str] = ()
+    """The shared risks with which it fails."""
+    exact_latency: float = field(default=0.0, kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         assign(self, "source", as_name(self.source, "from"))
@@ -67,9 +82,31 @@ class Link:
         if self.capacity is not None:
             assign(self, "capacity", number(self.capacity, "capacity"))
         choice("mode", self.mode, MODES, "mode")
-        assign(self, "latency", whole(self.latency, "latency", most=limits.LATENCY_SLOTS))
+        stated = number(self.latency, "latency")
+        assign(
+            self, "latency", whole(math.floor(stated + 0.5), "latency", most=limits.LATENCY_SLOTS)
+        )
+        # A copy keeps the fraction that it was made from, unless it was given another latency.
+        if stated != math.floor(self.exact_latency + 0.5):
+            assign(self, "exact_latency", stated)
+        assign(self, "metric", as_metric(self.metric, "metric"))
+        _check_cost_and_risks(self)
         if self.source == self.target:
             raise ChaincastError(f"the link joins {quote(self.source)} to itself. Remove it.")
+
+
+def as_metric(value: object, *place: str) -> float | str:
+    if isinstance(value, str):
+        if value not in METRIC_RULES:
+            message = f"expected a number above zero, 'capacity' or 'latency', not {quote(value)}."
+            raise ChaincastError(message, place)
+        return value
+    return number(value, *place, positive=True)
+
+
+def _check_cost_and_risks(part: Node | Link) -> None:
+    assign(part, "cost", number(part.cost, "cost"))
+    assign(part, "risks", () if part.risks == () else as_names(part.risks, "risks"))
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,6 +149,12 @@ class Network:
     def _links_by_ends(self) -> dict[tuple[str, str], list[int]]:
         return links_by_ends((link.source, link.target, link.mode) for link in self.links)
 
+    @cached_property
+    def risks(self) -> tuple[str, ...]:
+        """The names of the shared risks, in the order in which they first appear."""
+        parts: list[Link | Node] = [*self.links, *self.nodes]
+        return tuple(dict.fromkeys(risk for part in parts for risk in part.risks))
+
     def index(self, name: str) -> int:
         """The position of a node in ``nodes``."""
         try:
@@ -135,13 +178,26 @@ class Network:
         graph.graph["geographic"] = self.geographic
         for node in self.nodes:
             position = {"pos": node.position} if node.position else {}
-            graph.add_node(node.name, compute=node.compute, **position)
+            graph.add_node(node.name, compute=node.compute, **position, **stated_terms(node))
         for link in self.links:
             capacity = {} if link.capacity is None else {"capacity": link.capacity}
             graph.add_edge(
-                link.source, link.target, mode=link.mode, latency=link.latency, **capacity
+                link.source,
+                link.target,
+                mode=link.mode,
+                latency=link.latency,
+                **capacity,
+                **stated_terms(link),
             )
         return graph
+
+
+def stated_terms(part: Node | Link) -> dict[str, Any]:
+    """The metric, cost and risks, where they differ from their defaults."""
+    terms = {"cost": part.cost, "risks": list(part.risks)}
+    if isinstance(part, Link) and part.metric != 1:
+        terms["metric"] = part.metric
+    return {key: value for key, value in terms.items() if value}
 
 
 def links_by_ends(links: Iterable[tuple[str, str, str | None]]) -> dict[tuple[str, str], list[int]]:

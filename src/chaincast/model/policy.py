@@ -34,6 +34,7 @@ class Routes(Enum):
 
     FEWEST_HOPS = auto()
     PLANNED = auto()
+    EQUAL_COST = auto()
 
 
 class Traits(NamedTuple):
@@ -45,6 +46,8 @@ class Traits(NamedTuple):
     backpressure: bool = False
     """Forwards hop by hop, by the physical queues, with multicast as unicasts."""
     hosts: Hosts | None = None
+    reconverges: bool = False
+    """Whether its ``routes`` are worked out again after a failure or a repair."""
     eta: float | None = None
     """The default bias by distance, where the policy takes one."""
     restricted: bool = False
@@ -52,7 +55,7 @@ class Traits(NamedTuple):
 
     @property
     def adaptive(self) -> bool:
-        """Whether it routes on request, and so can admit by price and route around a failure."""
+        """Whether it routes on request, and so can admit by price."""
         return self.pricing is not None
 
 
@@ -67,6 +70,7 @@ POLICIES = {
         ),
         Traits("shortest", routes=Routes.FEWEST_HOPS, restricted=True),
         Traits("planned", routes=Routes.PLANNED),
+        Traits("ecmp", routes=Routes.EQUAL_COST, reconverges=True, restricted=True),
         Traits("dcnc", backpressure=True),
         Traits("edcnc", backpressure=True, eta=2.0),
     )
@@ -86,6 +90,11 @@ TREE_METHODS = ("auto", "exact", "approx")
 
 def traits_of(name: object, place: str = "policy") -> Traits:
     return POLICIES[choice("policy", name, POLICIES, place)]
+
+
+def fixed_by(name: str | None) -> str | None:
+    """The policy's name if its routes are fixed, and else None."""
+    return name if name and POLICIES[name].routes else None
 
 
 def policies_with(trait: Callable[[Traits], object]) -> list[str]:

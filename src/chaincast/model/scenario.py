@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,7 +17,7 @@ from chaincast.model.checks import limits
 from chaincast.model.checks.names import as_name, unused_name
 from chaincast.model.checks.reach import Reach
 from chaincast.model.event import Event
-from chaincast.model.flow import Flow, OnOff
+from chaincast.model.flow import Flow
 from chaincast.model.inventory import Inventory
 from chaincast.model.network import Network, assign, items_of
 from chaincast.model.resource import Resource, list_resources
@@ -244,38 +242,3 @@ def require_scenario(scenario: object, with_flows: bool = True) -> None:
         )
     if with_flows and not scenario.flows:
         raise ChaincastError("the scenario has no traffic. Add 'flows' or 'demands'.")
-
-
-def fingerprint(scenario: Scenario) -> str:
-    """A digest of all that bears on results.
-
-    Stored comparisons and server state are matched by it, so it must never change for a given
-    scenario: a new field may enter only when it differs from its default.
-    """
-
-    def arrivals(process: str | OnOff) -> object:
-        return [float(process.on), float(process.off)] if isinstance(process, OnOff) else process
-
-    content = [
-        [[n.name, n.compute] for n in scenario.network.nodes],
-        [[k.source, k.target, k.capacity, k.mode, k.latency] for k in scenario.network.links],
-        {
-            name: [[f.name, f.compute, f.scale, f.at, f.compute_at] for f in chain]
-            for name, chain in scenario.services.items()
-        },
-        [
-            [f.name, f.source, f.to, f.rate, f.service, f.cast, f.weight, f.deadline]
-            for f in scenario.flows
-        ],
-        [arrivals(flow.arrivals) for flow in scenario.flows],
-        [event.to_dict() for event in scenario.events],
-        [
-            [
-                t.flows,
-                t.slots_per_sample,
-                hashlib.sha256(t.rates.astype("<f8").tobytes()).hexdigest(),
-            ]
-            for t in scenario.traces
-        ],
-    ]
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()

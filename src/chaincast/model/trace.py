@@ -57,3 +57,13 @@ class Trace:
 def cycle_of(traces: Sequence[Trace]) -> int:
     """The slots in one pass of the longest trace, or zero without any."""
     return max((trace.slots for trace in traces), default=0)
+
+
+def sample_slots(traces: Sequence[Trace]) -> list[int]:
+    """The slots of that pass in which some rates change. Without a trace, just the first."""
+    end = cycle_of(traces)
+    return sorted({0}.union(*(range(0, end, trace.slots_per_sample) for trace in traces)))
+
+
+def sample_label(traces: Sequence[Trace], slot: int) -> str:
+    return " / ".join(dict.fromkeys(trace.labels[trace.sample_at(slot)] for trace in traces))

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from chaincast.display import figure
-from chaincast.errors import number
+from chaincast.errors import choice, number
 
+TIMINGS = ("exact", "slotted")
 _PREFIXES = (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3))
 
 
@@ -22,10 +23,18 @@ class Units:
     """``bps``, ``B/s`` or ``pps``; None for packets per slot."""
     cores: bool = False
     seconds: bool = False
+    timing: str = "exact"
+    """``slotted`` counts delay in whole slots, as it is counted where rates have no units."""
 
     def __post_init__(self) -> None:
         number(self.slot, "units", "slot", positive=True)
         number(self.packet, "units", "packet", positive=True)
+        choice("timing", self.timing, TIMINGS, "units", "timing")
+
+    @property
+    def slotted(self) -> bool:
+        """Whether every step takes whole slots."""
+        return self.traffic is None or self.timing == "slotted"
 
     def traffic_unit(self, typical: float) -> tuple[str, float]:
         """A unit that suits ``typical`` packets per slot, and the multiplier into it."""

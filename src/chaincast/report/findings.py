@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from chaincast.display import Block, Result, figure, finite, percent
+from chaincast.display import Block, Result, figure, finite, percent, share_of_all
 from chaincast.errors import listing, plural
 from chaincast.experiments.result import Comparison
 from chaincast.model.policy import PINNED
 from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.region import Region
-from chaincast.planning.capacity.wording import limit, verdict
+from chaincast.planning.capacity.wording import after_failures, limit
+from chaincast.planning.offered.assignment import Assignment
 from chaincast.report.sizing import Design
 from chaincast.simulation.results.run import Run
 
@@ -25,12 +26,18 @@ def fits(plan: Plan) -> bool:
     return plan.factor > 1 + 1e-9
 
 
+def _amount(assignment: Assignment) -> str:
+    return f"only {'' if assignment.exact else 'about '}{share_of_all(assignment.carried)}"
+
+
 @dataclass(frozen=True)
 class Upgrade:
-    """The plan solved again with more capacity at some resources."""
+    """The plan solved again with more capacity at some whole links and sites."""
 
     resources: Sequence[str]
     factor: float
+    exact: bool
+    """Whether it is proved that less would buy nothing, or that this does not."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +54,12 @@ class Study(Result):
     offered: Sequence[Run]
     """Runs of the scenario as it is stated, with its events and traces."""
     notes: Sequence[str]
+    assignment: Assignment
+    """The offered traffic on its quickest routes. They are in time, if all of them can be."""
+    in_time: Plan | None
+    """Where flows have deadlines, the plan that heeds them."""
+    _timely: Assignment
+    _verdict: str
 
     @property
     def fits(self) -> bool:
@@ -54,30 +67,34 @@ class Study(Result):
 
     @property
     def headline(self) -> str:
-        factor = self.plan.factor
+        factor, timely = (self.in_time or self.plan).factor, " in time" * bool(self.in_time)
+        if self.fits and self._timely.carried < 1:
+            amount = _amount(self._timely)
+            return f"Late: there is room for the traffic, but {amount} of it can arrive in time."
         if self.fits:
-            fit = f"traffic fits, with {percent(factor - 1, 0 if factor > 1.1 else 1)} headroom."
+            headroom = percent(max(factor - 1, 0), 0 if factor > 1.1 else 1)
+            fit = f"traffic fits{timely}, with {headroom} headroom."
             if not self.plan.scenario.events:
                 return f"The {fit}"
             if self.offered[0].stable is False:
                 return f"Overloaded after its events. Before them, the {fit}"
             return f"Before any event, the {fit}"
-        if factor > 1 - 1e-9:
+        if self.plan.factor > 1 - 1e-9:
             return "Overloaded: the traffic is exactly at capacity, so queues do not settle."
         if self.plan.upper_bound > 1:
             return "At the limit: the traffic may be an overload."
-        return f"Overloaded: only {percent(factor)} of the traffic can be carried."
+        return f"Overloaded: {_amount(self.assignment)} of the traffic can be carried."
 
     def answers(self) -> list[tuple[str, str]]:
         """Each question that a planner asks, with its answer."""
         answers = [
-            ("Capacity", verdict(self.plan)),
+            ("Capacity", self._verdict),
             ("Limit", limit(self.plan)),
             ("Upgrade", self._upgrades()),
             ("Delay", self._delay()),
             ("Joint control", self._gain(*PINNED)),
             ("Multicast", self._gain("split")),
-            ("Failures", self._failures()),
+            ("Failures", after_failures(self.plan) if self.plan.failures else ""),
             ("Changes", self._changes()),
         ]
         return [(topic, text) for topic, text in answers if text]
@@ -86,13 +103,22 @@ class Study(Result):
         sentences = []
         for upgrade in self.upgrades:
             gain, count = upgrade.factor / self.plan.factor - 1, len(upgrade.resources)
-            where = upgrade.resources[0] if count == 1 else f"all {count} bottlenecks"
-            if gain < max(1e-4, self.plan.upper_bound / self.plan.factor - 1):
-                outcome = "buys nothing, as something else then limits"
-            else:
-                outcome = f"raises the factor to {figure(upgrade.factor)} (+{percent(gain)})"
-            sentences.append(f"{UPGRADE - 1:.0%} more capacity for {where} {outcome}.")
-        return " ".join([*sentences, "Each was checked by solving again."]) if sentences else ""
+            names = " and ".join(upgrade.resources) if count < 3 else listing(upgrade.resources, 5)
+            text = f"{UPGRADE - 1:.0%} more capacity for {names}"
+            if upgrade.factor <= self.plan.upper_bound * (1 + 1e-7):
+                outcome = "buys nothing" if upgrade.exact else "shows no gain beyond the plan's gap"
+                sentences.append(f"{text} {outcome}, as much else is just as full.")
+                continue
+            text += f" raises the factor to {figure(upgrade.factor)} (+{percent(gain)})."
+            if count > 1 and upgrade is self.upgrades[0]:
+                alone = "buys nothing" if upgrade.exact else "shows no gain beyond the plan's gap"
+                text += f" They must grow together: leave any one out, and the rest {alone}."
+            sentences.append(text)
+        return (
+            " ".join([*sentences, "A duplex link grows both ways. Each case was solved again."])
+            if sentences
+            else ""
+        )
 
     def _delay(self) -> str:
         run, units = self.steady, self.steady.units
@@ -126,18 +152,6 @@ class Study(Result):
         gain = percent(self.plan.factor / factor - 1, 0 if self.plan.factor > 1.1 * factor else 1)
         return f"Carries {gain} more than {rival}, whose factor is {figure(factor)}."
 
-    def _failures(self) -> str:
-        failures = self.plan.failures
-        if not failures:
-            return ""
-        worst, harmful = failures[0], sum(each.factor <= 1 for each in failures)
-        effect = f"leaves a factor of {figure(worst.factor)}"
-        if worst.cut_off:
-            effect = f"cuts off {plural(len(worst.cut_off), 'flow')}"
-        survived = f"{len(failures) - harmful} of {len(failures)}"
-        count = f"The traffic still fits after {survived} single failures. "
-        return f"{count if self.fits else ''}The worst loss is the {worst.name}, which {effect}."
-
     def _changes(self) -> str:
         if not (self.plan.scenario.events or self.plan.scenario.traces):
             return ""
@@ -164,6 +178,8 @@ class Study(Result):
             "fits": self.fits,
             "answers": dict(self.answers()),
             "capacity": self.plan.to_dict(),
+            "assignment": self.assignment.to_dict(),
+            "factor_in_time": finite((self.in_time or self.plan).factor),
             "alternatives": {key: finite(plan.factor) for key, plan in self.alternatives.items()},
             "upgrades": [asdict(upgrade) for upgrade in self.upgrades],
             "region": self.region and self.region.to_dict(),

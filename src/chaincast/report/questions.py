@@ -10,13 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from chaincast.display import Progress, part_of
 from chaincast.errors import ChaincastError
 from chaincast.experiments.compare import carry_out
+from chaincast.experiments.folder import stored_runs
 from chaincast.experiments.grid import define
 from chaincast.experiments.workers import cores_for
+from chaincast.model.outage import PARTS
 from chaincast.model.policy import DEFAULT_POLICY, PINNED, policies_with, traits_of
 from chaincast.model.scenario import Scenario
 from chaincast.model.trace import cycle_of
@@ -27,11 +27,11 @@ from chaincast.planning.capacity.region import Region, region
 from chaincast.planning.capacity.samples import offered_rates
 from chaincast.planning.capacity.wording import verdict
 from chaincast.report.findings import SAFE_LOAD, UPGRADE, Study, Upgrade, fits
-from chaincast.report.sizing import choose_design, failures_to_try
+from chaincast.report.sizing import choose_design, resumed
 from chaincast.simulation.results.run import Run
 from chaincast.simulation.simulate import default_slots, simulate
 
-_STATIC = policies_with(lambda traits: traits.routes)
+_STATIC = policies_with(lambda traits: traits.routes and not traits.reconverges)
 _LARGE = 500_000
 """Flows times resources, above which the side questions are solved to within 1% only."""
 
@@ -48,10 +48,14 @@ def ask(
     """``chosen`` holds the parts of the design that the user gave."""
     planner = Planner(scenario)
     plan = planner.plan(part_of(progress, 0.0, 0.05))
+    inquiry = planner.inquiry
     if not 0 < plan.factor < math.inf:
-        raise ChaincastError(f"there is no load to study. {verdict(plan)} 'simulate' still runs.")
-    design = replace(choose_design(planner), **chosen)
+        raise ChaincastError(
+            f"there is no load to study. {verdict(plan, inquiry)} 'simulate' still runs."
+        )
     steady, notes = _steady(plan), list(plan.notes)
+    stored = None if force or out is None else stored_runs(out, steady)
+    design = replace(resumed(choose_design(planner), stored), **chosen)
     if steady is not scenario:
         notes.append("Only the timeline includes the scenario's changes over time.")
     # An open bracket on a trace depends on the samples before it, and stored runs must not.
@@ -67,14 +71,14 @@ def ask(
     )
     design = replace(design, policies=list(experiment.variants), loads=experiment.loads)
 
-    most = failures_to_try(planner.network, len(plan.samples))
+    most = planner.affordable_solves(10.0)
     if not plan.exact or _is_large(scenario):
         planner.gap = 0.01
         notes.append(
             "Failures, upgrades and the other policies' capacities are solved to within 1%."
         )
-    plan.failures = planner.failures(part_of(progress, 0.7, 0.1), most)
-    if len(plan.failures) == most:
+    planner.sweep(plan, set(PARTS), part_of(progress, 0.7, 0.1), most)
+    if len(plan.failures or ()) == most:
         notes.append(f"Only the failures of the {most} busiest links and sites were tried.")
     with ThreadPoolExecutor(cores) as pool:
         scale = 1.0 if fits(plan) else SAFE_LOAD * plan.factor
@@ -96,13 +100,18 @@ def ask(
             ]
         alternatives, upgrades, polygon = (
             _alternatives(plans, planner.gap),
-            _upgrades(planner, plan),
+            _upgrades(planner),
             _region(steady),
         )
         runs: list[Run] = [future.result() for future in stated]
     notes += [note for note in comparison.notes if note not in notes]
+    timely = inquiry.in_time.offered
     return Study(
-        plan, design, comparison, alternatives, upgrades, polygon, settled.result(), runs, notes
+        *(plan, design, comparison, alternatives, upgrades, polygon, settled.result(), runs, notes),
+        assignment=timely if timely.carried == 1 else inquiry.offered,
+        in_time=inquiry.other and inquiry.other[0],
+        _timely=timely,
+        _verdict=verdict(plan, inquiry),
     )
 
 
@@ -138,14 +147,15 @@ def _alternatives(plans: Plans, gap: float | None) -> dict[str, Plan]:
     return found
 
 
-def _upgrades(planner: Planner, plan: Plan) -> list[Upgrade]:
-    limiting, upgrades = plan.bottlenecks, []
-    for group in [limiting[:1], limiting][: min(2, len(limiting))]:
-        chosen = set(group)
-        capacity = np.array([r.capacity * (UPGRADE if r in chosen else 1) for r in plan.resources])
-        factor = max(plan.factor, planner.changed(capacity).factor)
-        upgrades.append(Upgrade([each.name for each in group], factor))
-    return upgrades
+def _upgrades(planner: Planner) -> list[Upgrade]:
+    """The fewest links and sites that help together, and then all that limit the factor."""
+    grower = planner.inquiry.grower((UPGRADE - 1) * planner.network.capacity)
+    group = grower.smallest_group(min(planner.affordable_solves(5.0), 60))
+    return [
+        Upgrade([part.undirected_name for part in each.parts], each.factor, each.exact)
+        for each in (group, grower.whole_limit(group))
+        if each and each.parts
+    ]
 
 
 def _region(scenario: Scenario) -> Region | None:

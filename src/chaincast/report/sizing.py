@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chaincast.experiments.folder import StoredRuns
 from chaincast.model.policy import BASELINE_POLICY, DEFAULT_POLICY, PAPER_POLICY, PINNED
 from chaincast.planning.capacity.planner import Planner
-from chaincast.routing.layers import LayeredNetwork
 
 _BUDGET_SECONDS = 60.0
 _MOST_SLOTS = 100_000
@@ -50,19 +50,23 @@ def choose_design(planner: Planner) -> Design:
     return Design(names, loads, replications, rounded)
 
 
-def failures_to_try(network: LayeredNetwork, samples: int) -> int:
-    """How many single failures can be solved in some ten seconds."""
-    requests = network.requests
-    terminals = int(requests["count"][requests["tree"]].sum())
-    searches = len(set(requests["source"].tolist())) + 4 * terminals
-    seconds = 3e-3 + 2e-7 * searches * network.most_arcs + 1e-5 * len(requests)
-    return max(3, int(10 / max(1, samples / 8) / seconds))
+def resumed(design: Design, stored: StoredRuns | None) -> Design:
+    """A design that keeps the runs of an earlier one, which another release may have picked."""
+    if stored is None:
+        return design
+    policies, loads, replications = zip(*stored.jobs, strict=True)
+    return Design(
+        list(dict.fromkeys([*design.policies, *policies])),
+        sorted({*design.loads, *loads}),
+        max(design.replications, max(replications) + 1),
+        stored.slots,
+    )
 
 
 def _work_per_slot(planner: Planner) -> tuple[float, int]:
     """Rough CPU seconds for a slot near capacity, and the fewest slots in which queues settle."""
-    network, columns = planner.network, planner.solution.columns
-    requests, rates = network.requests, planner.rates * planner.solution.factor * 0.7
+    network, columns = planner.network, planner.base.solution.columns
+    requests, rates = network.requests, planner.base.rates * planner.base.solution.factor * 0.7
     steps = np.bincount(columns.flow, np.diff(columns.first) * columns.share, len(rates))
     batches = np.minimum(rates, 1.0)
     tree, size = requests["tree"], network.most_arcs

@@ -6,23 +6,46 @@ A link at stage i does w(i) work per source packet, and function i does r(i) * w
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import Floats, Ints, Records, offsets, record
+from chaincast.compiled.arrays import Flags, Floats, Ints, Records, offsets, record
 from chaincast.compiled.jit import as_python, inline
 from chaincast.model.flow import Flow
 from chaincast.model.route import Step
 from chaincast.model.scenario import Scenario
 from chaincast.model.service import Function, stage_sizes
+from chaincast.model.terms import idle_delay, latencies
 from chaincast.routing.graph import ARC, Graph, build_graph
 
 EXTENT = record(arc="i8", vertex="i8", host="i8")
 """Where one chain's graph starts in the arrays of ``Layers``."""
 REQUEST = record(chain="i4", source="i4", first="i8", count="i4", tree="?")
 """A flow's destinations are ``terminals[first:first + count]``: all if ``tree``, else any one."""
+
+
+class Trip(NamedTuple):
+    """From a vertex of a chain's graph to any one of the terminals, or to all if ``tree``."""
+
+    chain: int
+    start: int
+    terminals: tuple[int, ...]
+    tree: bool
+
+
+def as_requests(trips: Sequence[Trip]) -> tuple[Records, Ints]:
+    """Requests for some trips, and the terminals that they point into."""
+    firsts = offsets([len(trip.terminals) for trip in trips]).tolist()
+    rows = [
+        (t.chain, t.start, x, len(t.terminals), t.tree) for t, x in zip(trips, firsts, strict=False)
+    ]
+    return np.array(rows, REQUEST), np.array(
+        [v for trip in trips for v in trip.terminals], np.int32
+    )
 
 
 class Layers(NamedTuple):
@@ -94,6 +117,52 @@ class LayeredNetwork:
     def terminals_of(self, flow: int) -> Ints:
         request = self.requests[flow]
         return self.terminals[request.first : request.first + request.count]
+
+    @cached_property
+    def delays(self) -> Floats:
+        """The idle delay of each arc of the joined graph."""
+        arcs, slotted = self.layers.joined.arcs, self.scenario.units.slotted
+        latency = latencies(self.scenario, slotted)[arcs["resource"]]
+        return idle_delay(arcs["work"], self.capacity[arcs["resource"]], latency, slotted)
+
+    @cached_property
+    def typical_work(self) -> Floats:
+        """A packet's mean work on each resource, over the services and stages that may use it."""
+        arcs, count = self.layers.joined.arcs, len(self.capacity)
+        in_use = np.bincount(self.requests["chain"], minlength=len(self.graphs)) > 0
+        weight = np.repeat(in_use + 1e-9, np.diff(self.layers.extents["arc"])) * (arcs["work"] > 0)
+        total = np.bincount(arcs["resource"], weight * arcs["work"], count)
+        uses = np.bincount(arcs["resource"], weight, count)
+        typical: Floats = np.divide(total, uses, out=np.ones(count), where=uses > 0)
+        return typical
+
+    @cached_property
+    def trips(self) -> list[Trip]:
+        return [
+            Trip(chain, source, tuple(self.terminals[first : first + count].tolist()), tree)
+            for chain, source, first, count, tree in self.requests.tolist()
+        ]
+
+    def arcs_of(self, chain: int) -> slice:
+        """Where a chain's arcs are in the joined graph."""
+        start, end = self.layers.extents["arc"][chain : chain + 2].tolist()
+        return slice(start, end)
+
+    def without(self, nodes: Collection[str]) -> tuple[LayeredNetwork, Flags]:
+        """A copy whose flows do not go to these nodes, and which flows still have to be carried."""
+        down = np.zeros(len(self.names), bool)
+        down[[self.scenario.network.index(node) for node in nodes]] = True
+        requests, kept = self.requests.copy(), ~down[self.terminals % len(self.names)]
+        left = np.add.reduceat(kept.astype(np.int64), requests["first"])
+        owed = (left > 0) & ~down[requests["source"]]
+        kept |= np.repeat(~owed, requests["count"])
+        requests["count"] = np.where(owed, left, requests["count"])
+        requests["first"] = offsets(requests["count"])[:-1]
+        requests["tree"] &= requests["count"] > 1
+        other = copy.copy(self)
+        vars(other).pop("trips", None)
+        other.requests, other.terminals = requests, self.terminals[kept]
+        return other, owed
 
     def steps(self, chain: int, arcs: Records) -> tuple[Step, ...]:
         """Some arcs of a chain's graph, by name."""

@@ -81,7 +81,7 @@ def create_app(service: Service, token: str | None) -> FastAPI:
         "/v1/events", responses=_ANSWERS, openapi_extra=_takes(ChangeSpec.model_json_schema())
     )
     async def apply_event(request: Request) -> Response:
-        """Change a link or a node. The event is on disk before it is acknowledged."""
+        """Change a link, a node or a risk. The event is on disk before it is acknowledged."""
         return await _answer(
             service,
             request,

@@ -15,6 +15,7 @@ from typing import Any
 from chaincast.control.decision import Decision
 from chaincast.control.served import ServedController
 from chaincast.control.targets import Target
+from chaincast.display import printable
 from chaincast.errors import ChaincastError, NoRouteError, at
 from chaincast.formats.scenario.event_section import parse_change
 from chaincast.model.checks import limits
@@ -45,7 +46,11 @@ class Service:
         self._unsaved: list[Reply] = []
         self._under_way: dict[str, asyncio.Event] = {}
         for event in state.events():
-            controller.apply(event)
+            if event.risk is None or event.risk in controller.scenario.network.risks:
+                controller.apply(event)
+            elif event.state == "down":
+                message = f"The saved failure of risk {event.risk} is ignored: nothing has it now."
+                print(f"Note: {printable(message)}", file=sys.stderr)
         snapshot, age = state.queues()
         if snapshot:
             controller.restore(snapshot)

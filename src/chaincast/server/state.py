@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from chaincast.errors import ChaincastError
+from chaincast.model.checks.fingerprint import fingerprint
 from chaincast.model.event import Event
-from chaincast.model.scenario import Scenario, fingerprint
+from chaincast.model.scenario import Scenario
 
 FORMAT = 1
 _APPLICATION = 0x43484E43
@@ -93,9 +94,8 @@ class StateFile:
 
     def add_event(self, event: Event) -> None:
         """On disk when this returns. It replaces an earlier event that it makes moot."""
-        subject = json.dumps(
-            [event.link, event.index, event.node, event.state is None and event.capacity != 0]
-        )
+        sets_amount = event.state is None and event.capacity != 0
+        subject = json.dumps(event.risk or [event.link, event.index, event.node, sets_amount])
         with self._lock, self._db:
             self._db.execute(
                 "REPLACE INTO events (subject, event) VALUES (?, ?)",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from chaincast.errors import ChaincastError, listing, number
 from chaincast.model.policy import DEFAULT_POLICY, Pricing, Traits, policies_with
-from chaincast.planning.restricted.fixed import fixed_routes
+from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.simulation.engine.backpressure import BackpressureEngine
 from chaincast.simulation.engine.driver import Engine
@@ -52,6 +52,6 @@ def new_engine(network: LayeredNetwork, policy: Traits, options: Options) -> Eng
         scheduler=options.scheduler,
         trees=options.trees,
         admit=options.admit,
-        fixed=fixed_routes(network, policy.routes) if policy.routes else None,
+        fixed=FixedRouting(network, policy) if policy.routes else None,
         seed=options.seed,
     )

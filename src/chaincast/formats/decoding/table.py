@@ -24,7 +24,7 @@ Row = tuple[int, list[Cell]]
 
 HEADER_ROWS = 30
 """The header must be among so many leading rows that are not empty."""
-_BLANKS = ("", "-", "–", "—", "n/a", "#n/a", "na", "null", "none", "nan", "?", "unknown")
+BLANKS = ("", "-", "–", "—", "n/a", "#n/a", "na", "null", "none", "nan", "?", "unknown")
 
 
 @dataclass
@@ -97,6 +97,7 @@ class Columns:
         self.index: dict[str, int] = {}
         self.units: dict[str, Unit | None] = {}
         self._rivals: dict[str, list[str]] = {}
+        self._claimed: set[int] = set()
         for column, text in enumerate(self.header):
             meaning, unit = read(text)
             if meaning:
@@ -122,6 +123,11 @@ class Columns:
             if meaning not in self.index and not known and unit and unit.kind in kinds:
                 self.index[meaning], self.units[meaning] = column, unit
 
+    def claim(self, header: str) -> int:
+        """The position of a column that the caller reads by itself."""
+        self._claimed.add(self.header.index(header))
+        return self.header.index(header)
+
     def use(self, *meanings: str) -> list[str]:
         """Declare which columns count, and drop rows empty in them. Returns the others' headers."""
         for meaning in meanings:
@@ -131,7 +137,7 @@ class Columns:
                     f"the columns {listing(map(quote, rivals))} all look like {quote(meaning)}. "
                     "Rename all but one."
                 )
-        used = {self.index.get(meaning) for meaning in meanings}
+        used = {self.index.get(meaning) for meaning in meanings} | self._claimed
         self.rows = [row for row in self.rows if any(self.cell(row[1], m) != "" for m in meanings)]
         return [text for column, text in enumerate(self.header) if text and column not in used]
 
@@ -172,7 +178,7 @@ def text_of(cell: Cell) -> str:
 
 
 def figure_in(cell: Cell, mark: str | None, unit: Unit | None) -> Quantity | None:
-    if isinstance(cell, str) and cell.lower() in _BLANKS:
+    if isinstance(cell, str) and cell.lower() in BLANKS:
         return None
     return parse_quantity(cell, mark).with_default(unit)
 

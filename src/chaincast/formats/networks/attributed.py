@@ -14,6 +14,7 @@ from chaincast.formats.decoding.quantity import Quantity, Unit, parse_quantity, 
 from chaincast.formats.decoding.text import within
 from chaincast.formats.decoding.words import parse_mode
 from chaincast.formats.networks.speed_label import label_speed
+from chaincast.formats.networks.terms import OF_LINKS, OF_NODES, TermReader
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 from chaincast.model.checks.names import as_name, unused_name
 
@@ -36,17 +37,22 @@ def build_topology(
     topology = Topology()
     nodes = list(nodes)
     names = _name_nodes(nodes, labelled, topology)
+    node_terms, link_terms = TermReader(OF_NODES, "node"), TermReader(OF_LINKS, "link")
     for identity, attributes in nodes:
         with within(f"node {quote(names[identity])}"):
             fields = fields_of(attributes, node_header)
-            topology.nodes[names[identity]] = stated_node(fields, attributes, topology)
+            node = topology.nodes[names[identity]] = stated_node(fields, attributes, topology)
+        node.terms = node_terms.of_attributes(attributes, names[identity])
     from_labels: list[str] = []
     for edge in edges:
         for end in (edge.source, edge.target):
             if end not in names:
                 raise ChaincastError(f"an edge names the node id {quote(end)}, which no node has.")
-        with within(f"edge {names[edge.source]} – {names[edge.target]}"):
+        ends = f"{names[edge.source]} – {names[edge.target]}"
+        with within(f"edge {ends}"):
             topology.links.append(_link(edge, names, from_labels))
+        topology.links[-1].terms = link_terms.of_attributes(edge.attributes, ends)
+    topology.notes += node_terms.notes() + link_terms.notes()
     if from_labels:
         topology.notes.append(
             f"The capacity of {plural(len(from_labels), 'link')} was taken from its label: "

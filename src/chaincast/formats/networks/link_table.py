@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from chaincast.errors import ChaincastError, listing, quote, unknown
-from chaincast.formats.decoding.headers import node_header
+from chaincast.formats.decoding.headers import Header, node_header
 from chaincast.formats.decoding.quantity import RATES, Quantity
 from chaincast.formats.decoding.table import Cell, Columns, Table, text_of
 from chaincast.formats.decoding.words import parse_mode
 from chaincast.formats.networks.attributed import position_of
 from chaincast.formats.networks.speed_label import label_speed
+from chaincast.formats.networks.terms import OF_LINKS, OF_NODES, TermReader, parse_heading
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 from chaincast.model.checks.names import as_name
 
@@ -19,6 +20,15 @@ TOTALS = ("total", "totals", "sum", "grand total")
 
 def has_ends(meanings: Collection[str]) -> bool:
     return "from" in meanings and "to" in meanings
+
+
+def _term_header(text: str) -> Header:
+    heading = parse_heading(text)
+    return Header(heading.term) if heading else node_header(text)
+
+
+def _gives_node_terms(meanings: Collection[str]) -> bool:
+    return _names_nodes([*meanings, "compute"]) and any(term in meanings for term in OF_NODES)
 
 
 def _names_nodes(meanings: Collection[str]) -> bool:
@@ -60,6 +70,8 @@ def _read_links(columns: Columns) -> Topology:
             topology.notes.append(f"The column {quote(header)} was read as the links' capacity.")
     columns.by_unit("capacity", RATES)
     columns.by_unit("latency", ("s",))
+    terms = TermReader(OF_LINKS, "link")
+    terms_in = terms.of_rows(columns)
     note_unused(topology.notes, columns.use("from", "to", "capacity", "unit", "latency", "mode"))
     mark = columns.mark("capacity", "latency")
 
@@ -79,13 +91,16 @@ def _read_links(columns: Columns) -> Topology:
         source, target = ends_in(columns, cells)
         mode = columns.cell(cells, "mode")
         latency = columns.figure(cells, "latency", mark)
-        topology.links.append(
-            StatedLink(source, target, capacity(cells), parse_mode(mode) if mode else None, latency)
+        link = StatedLink(
+            source, target, capacity(cells), parse_mode(mode) if mode else None, latency
         )
+        link.terms = terms_in(cells, f"{source} – {target}")
+        topology.links.append(link)
         for end in (source, target):
             topology.nodes.setdefault(end, StatedNode())
 
     columns.each(read)
+    topology.notes += terms.notes()
     if labels:
         topology.notes.append(f"Capacities were taken from labels: {listing(labels, 5)}.")
     pairs = {(link.source, link.target) for link in topology.links}
@@ -135,9 +150,12 @@ def note_unused(notes: list[str], headers: list[str]) -> None:
 def add_node_table(topology: Topology, tables: list[Table]) -> None:
     """Give the topology's nodes the compute and coordinates in the first node table."""
     found = next((c for table in tables if (c := table.columns(_names_nodes, node_header))), None)
+    found = found or next(
+        (c for table in tables if (c := table.columns(_gives_node_terms, _term_header))), None
+    )
     if found is None:
         raise ChaincastError(
-            "no row has the headers of a node table: 'name', with 'compute' or with "
+            "no row has the headers of a node table: 'name', with 'compute', 'risks', or "
             "'longitude' and 'latitude'."
         )
     columns = found
@@ -149,6 +167,8 @@ def add_node_table(topology: Topology, tables: list[Table]) -> None:
         ),
     )
     axes = ("longitude", "latitude") if "longitude" in columns.index else ("x", "y")
+    terms = TermReader(OF_NODES, "node")
+    terms_in = terms.of_rows(columns)
     note_unused(topology.notes, columns.use(key, "compute", *axes))
     mark = columns.mark("compute", *axes)
     seen: set[str] = set()
@@ -168,6 +188,7 @@ def add_node_table(topology: Topology, tables: list[Table]) -> None:
             topology.nodes[name] = StatedNode()
         node = topology.nodes[name]
         node.compute = columns.figure(cells, "compute", mark) or node.compute
+        node.terms = node.terms | terms_in(cells, name)
         pair = [columns.cell(cells, axis) for axis in axes]
         if all(cell != "" for cell in pair):
             node.position = position_of(pair, mark)
@@ -176,5 +197,6 @@ def add_node_table(topology: Topology, tables: list[Table]) -> None:
 
     folded = {name.casefold() for name in topology.nodes}
     columns.each(read)
+    topology.notes += terms.notes()
     if axes[0] == "longitude":
         topology.geographic = True

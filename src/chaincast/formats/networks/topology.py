@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from chaincast.errors import ChaincastError, listing, plural, quote
 from chaincast.formats.decoding.quantity import Quantity
@@ -14,6 +14,8 @@ from chaincast.model.checks import limits
 class StatedNode:
     compute: Quantity | None = None
     position: tuple[float, float] | None = None
+    terms: dict[str, Any] = field(default_factory=dict)
+    """Its ``cost`` and ``risks``, where they are stated."""
 
 
 @dataclass(slots=True)
@@ -23,12 +25,15 @@ class StatedLink:
     capacity: Quantity | None = None
     mode: str | None = None
     latency: Quantity | str | None = None
+    terms: dict[str, Any] = field(default_factory=dict)
+    """Its ``metric``, ``cost`` and ``risks``, where they are stated."""
 
 
 class Demand(NamedTuple):
     source: str
     target: str
     rate: Quantity
+    priority: int | None = None
 
 
 @dataclass

@@ -114,7 +114,7 @@ def _take_graph(data: Mapping[str, Any]) -> tuple[Mapping[str, Any], Any]:
 
 
 def _base_units(spec: UnitsSpec) -> Units:
-    sizes: dict[str, Any] = {}
+    sizes: dict[str, Any] = {"timing": spec.timing} if spec.timing else {}
     for key, kind, example in (("slot", "s", "1 ms"), ("packet", "bits", "1500 B")):
         if stated := getattr(spec, key):
             sizes[key] = float(f"{stated.value * stated.unit.size:.15g}")

@@ -20,6 +20,7 @@ def build_event(spec: ChangeSpec, converter: Converter) -> Event:
         None if compute is None else converter.convert(compute, "compute", "an event"),
         spec.state,
         spec.index,
+        spec.risk,
     )
 
 

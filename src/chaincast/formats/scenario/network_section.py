@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import statistics
 from dataclasses import replace
+from typing import Any
 
 from chaincast.errors import ChaincastError, at, listing, plural, quote
 from chaincast.formats.decoding.quantity import Quantity, parse_unit
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 from chaincast.formats.scenario.converter import Converter
-from chaincast.formats.scenario.spec import LinkSpec, NetworkSpec
+from chaincast.formats.scenario.spec import LinkDefaults, LinkSpec, NetworkSpec, NodeDefaults
 from chaincast.formats.scenario.values import BY_DISTANCE
 from chaincast.model.checks.reach import islands
 from chaincast.model.network import Link, Network, Node, links_by_ends, unknown_node
@@ -32,23 +33,31 @@ def build_network(
     _fill_defaults(spec, topology.links, from_file, notes)
     _derive_latencies(topology, geographic, notes)
 
+    node_terms, link_terms = _terms(spec.node_defaults), _terms(spec.link_defaults)
     nodes = []
     for name, node in topology.nodes.items():
         compute = node.compute or spec.node_defaults.compute or Quantity(0.0)
         with at("nodes", name):
-            nodes.append(Node(name, converter.convert(compute, "compute", name), node.position))
-    links, latencies = [], []
+            size, terms = converter.convert(compute, "compute", name), node_terms | node.terms
+            nodes.append(Node(name, size, node.position, **terms))
+    links = []
     for position, link in enumerate(topology.links):
         where = f"link {link.source} – {link.target}"
         with at(*(("links", entries[position]) if position in entries else ())):
             capacity = link.capacity and converter.convert(link.capacity, "capacity", where)
             stated = link.latency if isinstance(link.latency, Quantity) else Quantity(0.0)
-            latencies.append(converter.convert(stated, "latency", where))
-            slots = math.floor(latencies[-1] + 0.5)
-            links.append(Link(link.source, link.target, capacity, link.mode or "duplex", slots))
+            latency, terms = converter.convert(stated, "latency", where), link_terms | link.terms
+            mode = link.mode or "duplex"
+            links.append(Link(link.source, link.target, capacity, mode, latency, **terms))
     network = Network(nodes, links, geographic, topology.ambiguous)
-    notes += _remarks(network, latencies, converter)
+    notes += _remarks(network, converter)
     return network
+
+
+def _terms(entry: LinkDefaults | NodeDefaults) -> dict[str, Any]:
+    return {
+        key: getattr(entry, key) for key in entry.model_fields_set & {"metric", "cost", "risks"}
+    }
 
 
 def _merge_links(spec: NetworkSpec, topology: Topology) -> dict[int, int]:
@@ -80,6 +89,7 @@ def _merge_links(spec: NetworkSpec, topology: Topology) -> dict[int, int]:
             link.source, link.target, link.mode = entry.source, entry.to, entry.mode
         link.capacity = entry.capacity or link.capacity
         link.latency = entry.latency or link.latency
+        link.terms = link.terms | _terms(entry)
     return entries
 
 
@@ -114,6 +124,7 @@ def _merge_nodes(spec: NetworkSpec, topology: Topology, sourced: bool, notes: li
         if entry:
             node.compute = entry.compute or node.compute
             node.position = entry.position or node.position
+            node.terms = node.terms | _terms(entry)
     for name in added:
         topology.nodes.setdefault(name, StatedNode())
     if sourced and added:
@@ -135,6 +146,11 @@ def _fill_defaults(
         notes.append(
             f"The topology gives no latency for {plural(untimed, 'link')}; "
             f"{defaults.latency or 0} is assumed."
+        )
+    unweighted = sum("metric" not in link.terms for link in links[:from_file])
+    if 0 < unweighted < from_file and defaults.metric is None:
+        notes.append(
+            f"The topology gives no metric for {plural(unweighted, 'link')}; 1 is assumed."
         )
     for link in links:
         link.capacity = link.capacity or defaults.capacity
@@ -180,21 +196,22 @@ def _great_circle(one: tuple[float, float], other: tuple[float, float]) -> float
     return 2 * _EARTH_RADIUS_KM * math.asin(math.sqrt(haversine))
 
 
-def _remarks(network: Network, latencies: list[float], converter: Converter) -> list[str]:
+def _remarks(network: Network, converter: Converter) -> list[str]:
     """What a reader should know about rounding, the slot's length and separate islands."""
     remarks, units, links = [], converter.units(stated=False), network.links
-    rounded = sum(abs(k.latency - x) > 0.1 * (x + 1) for k, x in zip(links, latencies, strict=True))
+    rounded = sum(abs(k.latency - k.exact_latency) > 0.1 * (k.exact_latency + 1) for k in links)
     if rounded:
         remarks.append(
-            f"Rounding to whole slots of {units.time(1)} moves the delay over "
-            f"{plural(rounded, 'link')} by more than a tenth. A shorter units.slot is more exact."
+            f"Rounding to whole slots of {units.time(1)} moves the simulated delay "
+            f"over {plural(rounded, 'link')} by more than a tenth. A shorter units.slot is "
+            "more exact."
         )
-    crossings = [x + 1 / k.capacity for k, x in zip(links, latencies, strict=True) if k.capacity]
+    crossings = [k.exact_latency + 1 / k.capacity for k in links if k.capacity]
     if units.traffic and crossings and statistics.mean(crossings) < 1 - 1e-9:
         remarks.append(
-            f"The slot dominates the delay: each hop counts as {units.time(1)} or more, though "
-            f"sending and latency take {units.time(statistics.mean(crossings))} on average. "
-            "Capacity is unaffected. For true delays, shorten units.slot."
+            f"The slot dominates the simulated delay: each hop counts as {units.time(1)} or "
+            f"more, though sending and latency take {units.time(statistics.mean(crossings))} on "
+            "average. Plans are unaffected. For true delays, shorten units.slot."
         )
     names = [node.name for node in network.nodes]
     parts = len(set(islands(names, ((k.source, k.target) for k in links)).values()))

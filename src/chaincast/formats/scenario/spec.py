@@ -20,15 +20,20 @@ from chaincast.formats.decoding.source import Hints
 from chaincast.formats.decoding.words import one_of
 from chaincast.formats.scenario.values import (
     Cast,
+    Cost,
     Figure,
     Latency,
     Mark,
+    Metric,
     Mode,
     Name,
     Names,
     Plain,
     Position,
+    Priority,
+    Risks,
     State,
+    Timing,
     UnitName,
     Whole,
     by_name,
@@ -73,10 +78,13 @@ class Section(BaseModel):
 class UnitsSpec(Section):
     slot: Figure | None = key("The length of a slot. Default: 1 ms.")
     packet: Figure | None = key("The size of a source packet. Default: 1500 B.")
+    timing: Timing | None = key("'slotted' counts each step in whole slots. Default: exact.")
 
 
 class NodeDefaults(Section):
     compute: Figure | None = key("Work per slot, or as in '64 cores'. Default: 0.")
+    cost: Cost | None = key("Money per core of steady load. Default: 0.")
+    risks: Risks | None = key("The shared risks with which the whole node fails.")
 
 
 class NodeSpec(NodeDefaults):
@@ -87,6 +95,9 @@ class LinkDefaults(Section):
     capacity: Figure | None = key("Packets per slot, or as in '10 Gbps'.")
     mode: Mode | None = key("Default: duplex, with that capacity each way.")
     latency: Latency | None = key("Slots, or as in '4 ms', or 'distance' for fibre. Default: 0.")
+    metric: Metric | None = key("The weight for ecmp, or 'capacity' or 'latency'. Default: 1.")
+    cost: Cost | None = key("Money per Gbps of steady load. Default: 0.")
+    risks: Risks | None = key("The shared risks with which it fails, such as a duct.")
 
 
 class LinkSpec(LinkDefaults):
@@ -151,7 +162,8 @@ class TrafficSpec(Section):
     service: Name | None = key("The chain of functions to pass. Default: none.")
     arrivals: Arrivals = key("poisson, constant, onoff, or {on: 10, off: 30}.", default="poisson")
     weight: Plain = key("The flow's claim under admission control.", default=1.0)
-    deadline: Figure | None = key("Results give the share of packets delivered within it.")
+    deadline: Figure | None = key("The longest delay that is in time.")
+    priority: Priority = key("Where not all fits, higher classes are served first.", default=0)
 
 
 class FlowSpec(TrafficSpec):
@@ -186,9 +198,10 @@ class ChangeSpec(Section):
     link: Names | None = key("The two ends. It means every link between them.")
     index: Whole | None = key("Only this one of several parallel links, from 1.")
     node: Name | None = key("The node that changes.")
+    risk: Name | None = key("The shared risk whose links and nodes fail or return.")
     capacity: Figure | None = key("The link's new capacity. 0 cuts it.")
     compute: Figure | None = key("The node's new compute.")
-    state: State | None = key("Fails or restores a link, or a node with its links.")
+    state: State | None = key("Fails or restores a link, a node with its links, or a risk.")
 
 
 class EventSpec(ChangeSpec):

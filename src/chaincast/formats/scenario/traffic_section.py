@@ -25,8 +25,6 @@ from chaincast.model.flow import Flow, OnOff
 from chaincast.model.scenario import Scenario
 from chaincast.model.trace import Trace
 
-Pair = tuple[str, str]
-
 
 @dataclass
 class Traffic:
@@ -70,19 +68,20 @@ class Traffic:
             raise ChaincastError("the key 'rate' is missing. Add it.", ("flows", index))
 
     def add_pairs(self, demands: Iterable[Demand], entry: DemandSpec, where: str) -> None:
-        """One unicast flow for each pair that has any traffic."""
-        rates: dict[Pair, float] = {}
+        """One unicast flow for each pair and priority that has any traffic."""
+        rates: dict[tuple[str, str, int], float] = {}
         repeated = 0
-        for source, target, stated in demands:
+        for source, target, stated, priority in demands:
             rate = self._rate(stated, entry, where)
             if rate:
-                repeated += (source, target) in rates
-                rates[source, target] = rates.get((source, target), 0.0) + rate
+                key = (source, target, entry.priority if priority is None else priority)
+                repeated += key in rates
+                rates[key] = rates.get(key, 0.0) + rate
         self._note_repeats(repeated, where)
         limits.check(len(self.flows) + len(rates), limits.FLOWS, "flows")
         scale, options = self._scale(entry, sum(rates.values())), self._options(entry, where)
-        for (source, target), rate in rates.items():
-            name = self._name(source, target)
+        for (source, target, priority), rate in rates.items():
+            name, options["priority"] = self._name(source, target), priority
             self.flows.append(Flow(name, source, (target,), rate * scale, **options))
 
     def _add_entry(
@@ -194,6 +193,7 @@ class Traffic:
             "arrivals": arrivals,
             "weight": entry.weight,
             "deadline": deadline,
+            "priority": entry.priority,
         }
 
 

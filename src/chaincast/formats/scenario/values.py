@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
@@ -10,8 +11,8 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from chaincast.errors import ChaincastError, quote, whole
-from chaincast.formats.decoding.numerals import parse_number
+from chaincast.errors import ChaincastError, integer, quote, whole
+from chaincast.formats.decoding.numerals import NUMERAL, parse_number
 from chaincast.formats.decoding.quantity import (
     Quantity,
     Unit,
@@ -23,7 +24,8 @@ from chaincast.formats.decoding.words import one_of, parse_mode
 from chaincast.model.checks.names import as_name, as_names
 from chaincast.model.event import STATES
 from chaincast.model.flow import CASTS
-from chaincast.model.network import MODES
+from chaincast.model.network import METRIC_RULES, MODES, as_metric
+from chaincast.model.units import TIMINGS
 
 BY_DISTANCE = "distance"
 
@@ -34,6 +36,35 @@ def parsed_by(parse: Callable[[Any], Any]) -> PlainValidator:
 
 def _latency(value: Any) -> Quantity | str:
     return BY_DISTANCE if str(value).strip().lower() == BY_DISTANCE else parse_quantity(value)
+
+
+def _metric(value: Any) -> float | str:
+    word = str(value).strip().lower()
+    if isinstance(value, str) and not NUMERAL.match(word):
+        return as_metric(word if word in METRIC_RULES else value)
+    return as_metric(parse_plain(value))
+
+
+def _cost(value: Any) -> float:
+    try:
+        return parse_plain(value)
+    except ChaincastError:
+        raise ChaincastError(
+            f"expected a plain number of zero or more, not {quote(value)}. It is the money per "
+            "Gbps or per core: leave out the currency and the unit."
+        ) from None
+
+
+def _priority(value: Any) -> int:
+    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d{1,15}(\.0*)?\s*", value):
+        value = float(value)
+    return integer(value)
+
+
+def _risks(value: Any) -> tuple[str, ...]:
+    if isinstance(value, str) and ("," in value or ";" in value):
+        raise ChaincastError(f"{quote(value)} looks like several risks. List them, as in [a, b].")
+    return _names(value)
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -68,16 +99,26 @@ _TEXT = {"type": ["string", "number"]}
 _FIGURE = WithJsonSchema({"type": ["number", "string"], "minimum": 0})
 
 Name = Annotated[str, parsed_by(as_name), WithJsonSchema(_TEXT)]
-Names = Annotated[
-    tuple[str, ...],
-    parsed_by(_names),
-    WithJsonSchema({"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]}),
-]
+_NAMES = WithJsonSchema({"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]})
+Names = Annotated[tuple[str, ...], parsed_by(_names), _NAMES]
+Risks = Annotated[tuple[str, ...], parsed_by(_risks), _NAMES]
 Figure = Annotated[Quantity, parsed_by(parse_quantity), _FIGURE]
 Plain = Annotated[float, parsed_by(parse_plain), _FIGURE]
 Whole = Annotated[int, parsed_by(lambda value: whole(parse_plain(value))), _FIGURE]
 UnitName = Annotated[Unit, parsed_by(parse_unit), WithJsonSchema({"type": "string"})]
 Latency = Annotated[Quantity | str, parsed_by(_latency), _FIGURE]
+Metric = Annotated[
+    float | str,
+    parsed_by(_metric),
+    WithJsonSchema(
+        {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"enum": list(METRIC_RULES)}]}
+    ),
+]
+Cost = Annotated[float, parsed_by(_cost), _FIGURE]
+Priority = Annotated[int, parsed_by(_priority), WithJsonSchema({"type": "integer"})]
+Timing = Annotated[
+    str, parsed_by(one_of("timing", TIMINGS)), WithJsonSchema({"enum": list(TIMINGS)})
+]
 Mode = Annotated[str, parsed_by(parse_mode), WithJsonSchema({"enum": list(MODES)})]
 Cast = Annotated[str, parsed_by(one_of("cast", CASTS)), WithJsonSchema({"enum": list(CASTS)})]
 State = Annotated[str, parsed_by(one_of("state", STATES)), WithJsonSchema({"enum": list(STATES)})]

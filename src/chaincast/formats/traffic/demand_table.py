@@ -13,6 +13,7 @@ from chaincast.formats.decoding.table import HEADER_ROWS, Cell, Columns, Table, 
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.link_table import TOTALS, ends_in, has_ends, is_remark, note_unused
 from chaincast.formats.networks.reader import read_topology
+from chaincast.formats.networks.terms import OF_DEMANDS, TermReader
 from chaincast.formats.networks.topology import Demand
 from chaincast.model.checks.names import as_name
 
@@ -64,6 +65,8 @@ def _read_list(columns: Columns, notes: list[str]) -> list[Demand]:
     require_rate(columns)
     if "time" in columns.index or "date" in columns.index:
         raise ChaincastError("the table has a time column. Name it with 'trace' instead of 'file'.")
+    terms = TermReader(OF_DEMANDS, "demand")
+    terms_in = terms.of_rows(columns)
     note_unused(notes, columns.use("from", "to", "rate", "unit"))
     mark, demands = columns.mark("rate"), []
 
@@ -72,9 +75,10 @@ def _read_list(columns: Columns, notes: list[str]) -> list[Demand]:
             ends, rate = ends_in(columns, cells), columns.figure(cells, "rate", mark)
             if rate is None:
                 raise ChaincastError("the rate is empty. Write 0, or delete the row.")
-            demands.append(Demand(*ends, rate))
+            demands.append(Demand(*ends, rate, **terms_in(cells, "->".join(ends))))
 
     columns.each(read)
+    notes += terms.notes()
     return demands
 
 

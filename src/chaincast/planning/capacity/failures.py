@@ -1,26 +1,24 @@
-"""What is left after each single failure."""
+"""The factor that is left after each single failure."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
 from chaincast.display import Progress, finite
-from chaincast.model.resource import Resource
+from chaincast.model.outage import Outage
+from chaincast.planning.answers.sweep import Remains, WorstLoads, in_use, remains
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.fronts.factor import Solution
 from chaincast.routing.layers import LayeredNetwork
 
 
-@dataclass(frozen=True)
-class Failure:
-    """A link fails in both directions, or a site loses its compute but still forwards."""
-
-    resource: Resource
+@dataclass(frozen=True, kw_only=True)
+class Failure(Outage):
     factor: float
     """Zero if any flow is cut off."""
     upper_bound: float
@@ -29,12 +27,8 @@ class Failure:
     factor_of_rest: float
     """The factor of the flows that still have a route."""
 
-    @property
-    def name(self) -> str:
-        return self.resource.undirected_name
-
     def to_dict(self) -> dict[str, Any]:
-        return self.resource.to_dict() | {
+        return super().to_dict() | {
             "factor": finite(self.factor),
             "upper_bound": finite(self.upper_bound),
             "exact": self.exact,
@@ -43,36 +37,60 @@ class Failure:
         }
 
 
+class Solved(NamedTuple):
+    solution: Solution
+    rates: Floats
+    """Those that its factor multiplies."""
+
+    def offered_load(self, network: LayeredNetwork) -> Floats:
+        """The loads of those rates on its routes, without the flows that are cut off."""
+        rates = self.rates.copy()
+        rates[self.solution.cut_off] = 0.0
+        return pool.loads(
+            self.solution.columns, network.layers.joined.arcs, rates, len(network.capacity)
+        )
+
+
+class Sweep(NamedTuple):
+    failures: list[Failure]
+    """Worst first."""
+    worst: WorstLoads
+
+
 def single_failures(
     network: LayeredNetwork,
-    base: Solution,
-    rates: Floats,
-    solve: Callable[[Floats], Solution],
+    base: Solved,
+    outages: list[Outage],
+    solve: Callable[[Remains], Solved],
     progress: Progress | None = None,
     most: int | None = None,
-) -> list[Failure]:
-    """Worst first. ``solve`` plans for given capacities. ``most`` keeps only the busiest parts."""
-    resources, flows = network.scenario.resources, network.scenario.flows
-    arcs = network.layers.joined.arcs
-    load = pool.loads(base.columns, arcs, rates, len(resources))
-    used = np.bincount(arcs["resource"][base.columns.arcs], minlength=len(resources)) > 0
-    parts: dict[int | str | None, list[int]] = {}
-    for index, each in enumerate(resources):
-        if each.capacity:
-            parts.setdefault(each.node or each.link, []).append(index)
-    chosen = list(parts.values())
+) -> Sweep:
+    """``most`` keeps only the outages that take the busiest resources."""
+    load, used = base.offered_load(network), in_use(network, base.solution.columns)
     if most is not None:
-        worth = load / np.maximum(network.capacity, 1e-300) + base.price * network.capacity
-        chosen = sorted(chosen, key=lambda part: -worth[part].max())[:most]
-    failures = []
-    for part in chosen:
-        capacity = network.capacity.copy()
-        capacity[part] = 0.0
+        worth = load / np.maximum(network.capacity, 1e-300) + base.solution.price * network.capacity
+        outages = sorted(outages, key=lambda each: -worth[list(each.lost)].max(initial=0))[:most]
+
+    failures, worst = [], WorstLoads(load)
+    for outage in outages:
+        left = base.solution
         # The plan survives the loss of what it does not use, and so does its bound.
-        left = solve(capacity) if used[part].any() or network.scenario.traces else base
-        cut_off = [flows[flow].name for flow in left.cut_off]
-        bracket = (0.0, 0.0, True) if cut_off else (left.factor, left.upper_bound, left.exact)
-        failures.append(Failure(resources[part[0]], *bracket, cut_off, left.factor))
+        if outage.excused or used[list(outage.lost)].any() or network.scenario.traces:
+            solved = solve(remains(network, outage))
+            worst.add(outage, solved.offered_load(network))
+            left = solved.solution
+        cut_off = [network.scenario.flows[flow].name for flow in left.cut_off]
+        failures.append(
+            Failure(
+                **vars(outage),
+                factor=0.0 if cut_off else left.factor,
+                upper_bound=0.0 if cut_off else left.upper_bound,
+                exact=bool(cut_off) or left.exact,
+                cut_off=cut_off,
+                factor_of_rest=left.factor,
+            )
+        )
         if progress:
-            progress(len(failures) / len(chosen))
-    return sorted(failures, key=lambda each: (float(f"{each.factor:.7g}"), -len(each.cut_off)))
+            progress(len(failures) / len(outages))
+    failures.sort(key=lambda each: (float(f"{each.factor:.7g}"), -len(each.cut_off)))
+    return Sweep(failures, worst)

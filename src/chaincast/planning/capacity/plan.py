@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.display import MOST_ROWS, Block, Result, finite
-from chaincast.model.resource import Resource
-from chaincast.model.route import Route
+from chaincast.display import Block, Result, finite
+from chaincast.planning.answers.parts import (
+    LateFlow,
+    LoadedResource,
+    PlannedRoute,
+    RouteList,
+    fields_of,
+)
 from chaincast.planning.capacity.failures import Failure
+from chaincast.planning.capacity.inquiry import Inquiry
 from chaincast.planning.capacity.samples import Sample
 from chaincast.planning.capacity.wording import describe
 from chaincast.planning.engine import columns as pool
@@ -23,29 +29,18 @@ from chaincast.routing.layers import LayeredNetwork
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class PlannedResource(Resource):
-    load: float
-    """Work per slot at the plan's factor."""
+class PlannedResource(LoadedResource):
+    """Its ``load`` is that at the plan's factor."""
+
     price: float
-    """The gain in the factor per unit of capacity added, at the margin."""
+    """No more than this is gained in the factor for each unit of capacity added."""
 
     @property
     def utilization(self) -> float:
         return min(1.0, self.load / self.capacity) if self.capacity else 0.0
 
     def to_dict(self) -> dict[str, Any]:
-        return Resource.to_dict(self) | {"load": self.load, "price": self.price}
-
-
-@dataclass(frozen=True, slots=True)
-class PlannedRoute(Route):
-    rate: float
-    """Packets per slot at the plan's factor."""
-    share: float
-    """The part of its flow that the route carries."""
-
-    def to_dict(self) -> dict[str, Any]:
-        return Route.to_dict(self) | {"rate": finite(self.rate), "share": self.share}
+        return LoadedResource.to_dict(self) | {"price": self.price}
 
 
 class Plan(Result):
@@ -54,6 +49,9 @@ class Plan(Result):
     ``routes`` carry ``factor`` times the offered rates. No routing carries more than
     ``upper_bound`` times them, which the resources' prices prove. ``exact`` says that the two agree
     to seven digits. The factor is infinite when the traffic needs no resource at all.
+
+    Among the routings that reach the factor, the routes have the least ``mean_delay``. They are
+    worked out when they, or the loads, are first read.
     """
 
     def __init__(
@@ -64,10 +62,13 @@ class Plan(Result):
         policy: str | None,
         notes: Sequence[str],
         samples: Sequence[Sample],
+        *,
+        inquiry: Inquiry,
     ) -> None:
         self._network, self._solution, self._rates = network, solution, rates
         self.scenario = network.scenario
-        self.policy = policy
+        self._inquiry = inquiry
+        self.policy, self.deadlines = policy, inquiry.deadlines
         self.samples = samples
         self.worst_sample = min(samples, key=lambda sample: sample.factor, default=None)
         self.failures: list[Failure] | None = None
@@ -80,24 +81,38 @@ class Plan(Result):
     @cached_property
     def resources(self) -> list[PlannedResource]:
         arcs, count = self._network.layers.joined.arcs, len(self._network.capacity)
-        load = pool.loads(self._solution.columns, arcs, self._rates, count)
+        load = pool.loads(self._routes.columns, arcs, self._rates, count)
         load *= self.factor if math.isfinite(self.factor) else 0.0
-        price = self._solution.price * (not self.cut_off)
+        pairs = np.column_stack((load, self._solution.price * (not self.cut_off))).tolist()
+        worst = self._inquiry.worst
         return [
-            PlannedResource(*(getattr(each, f.name) for f in fields(each)), load=x, price=y)
-            for each, x, y in zip(
-                self.scenario.resources, load.tolist(), price.tolist(), strict=True
-            )
+            PlannedResource(*fields_of(each), load=x, price=y, **(worst.of(i) if worst else {}))
+            for i, (each, (x, y)) in enumerate(zip(self.scenario.resources, pairs, strict=True))
         ]
 
     @cached_property
     def routes(self) -> list[PlannedRoute]:
-        return self._routes(np.flatnonzero(self._rates[self._solution.columns.flow] > 0))
+        return self._routes.in_use()
 
     def routes_of(self, flow: str) -> list[PlannedRoute]:
         """The routes of one flow, the largest share first."""
-        mine = np.flatnonzero(self._solution.columns.flow == self.scenario.flow_index(flow))
-        return sorted(self._routes(mine), key=lambda route: -route.share)
+        return self._routes.of_flow(flow)
+
+    @property
+    def mean_delay(self) -> float | None:
+        """The idle delay of the routes in slots, by their rates. None if nothing is carried."""
+        return None if self.cut_off else self._routes.mean_delay
+
+    @property
+    def least_delay(self) -> float | None:
+        """No routing that reaches the factor has a mean delay under this."""
+        mean = self.mean_delay
+        return mean and float(np.fmin(mean, self._inquiry.quickest.least_delay))
+
+    @property
+    def late(self) -> list[LateFlow]:
+        """The flows that no route can bring in time."""
+        return self._inquiry.late
 
     @property
     def bottlenecks(self) -> list[PlannedResource]:
@@ -107,15 +122,9 @@ class Plan(Result):
         order = sorted(range(len(weights)), key=lambda index: -round(weights[index] / (least or 1)))
         return [self.resources[index] for index in order if weights[index] > least]
 
-    def _routes(self, chosen: Any) -> list[PlannedRoute]:
-        network, columns, routes = self._network, self._solution.columns, []
-        for index in chosen:
-            flow, share = columns.flow[index], float(columns.share[index])
-            arcs = columns.arcs[columns.first[index] : columns.first[index + 1]]
-            steps = network.steps(network.requests[flow].chain, network.layers.joined.arcs[arcs])
-            rate = float(self._rates[flow]) * share * self.factor if self._rates[flow] else 0.0
-            routes.append(PlannedRoute(self.scenario.flows[flow].name, steps, rate, share))
-        return routes
+    @cached_property
+    def _routes(self) -> RouteList:
+        return RouteList(self._network, self._inquiry.quickest.columns, self._rates, self.factor)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -123,6 +132,10 @@ class Plan(Result):
             "upper_bound": finite(self.upper_bound),
             "exact": self.exact,
             "policy": self.policy,
+            "deadlines": self.deadlines,
+            "mean_delay": self.mean_delay,
+            "least_delay": self.least_delay,
+            "late": [flow._asdict() for flow in self.late],
             "cut_off": self.cut_off,
             "resources": [resource.to_dict() for resource in self.resources],
             "routes": [route.to_dict() for route in self.routes],
@@ -133,7 +146,4 @@ class Plan(Result):
         }
 
     def _blocks(self) -> Iterator[Block]:
-        columns = self._solution.columns
-        carried = self._rates[columns.flow] * columns.share
-        largest = self._routes(np.argsort(-carried, kind="stable")[: MOST_ROWS // 2])
-        return describe(self, largest, int((carried > 0).sum()))
+        return describe(self, self._inquiry, self._routes)

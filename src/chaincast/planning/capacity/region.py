@@ -16,6 +16,7 @@ from chaincast.model.checks.names import as_name
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.units import Units
 from chaincast.planning.engine.generation import EXACT
+from chaincast.planning.engine.pricing import Tariff
 from chaincast.planning.fronts.factor import Solution, Solver
 from chaincast.routing.layers import LayeredNetwork
 
@@ -122,7 +123,7 @@ def _probe(
             exact &= solution.factor >= 1 - 2 * EXACT
             continue
         price = np.where(capacity > 0, solution.price, np.inf)
-        cost = solver.pricer.quote(price, np.zeros(mix.shape[1]), "auto").lower
+        cost = solver.pricer.quote(Tariff(price), np.zeros(mix.shape[1]), "auto").lower
         normal = mix @ np.where(mix.any(axis=0), cost, 0.0) / (solution.price @ capacity)
         exact &= bool(normal @ corner > 1)
         edge = _clip(edge, normal)

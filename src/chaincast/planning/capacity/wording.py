@@ -3,55 +3,110 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from chaincast.display import MOST_ROWS, Block, Table, figure, percent
-from chaincast.errors import listing
+from chaincast.display import MOST_ROWS, Block, Table, clipped, figure, percent, share_of_all
+from chaincast.errors import listing, plural
+from chaincast.model.policy import fixed_by
+from chaincast.model.resource import Resource
+from chaincast.planning.answers.parts import RouteList, late_table
+from chaincast.planning.answers.sweep import worst_load_table
 from chaincast.planning.capacity.failures import Failure
+from chaincast.planning.capacity.inquiry import Inquiry
 from chaincast.planning.capacity.samples import offered_rates
+from chaincast.planning.offered.wording import shortfall
 
 if TYPE_CHECKING:
-    from chaincast.planning.capacity.plan import Plan, PlannedRoute
+    from chaincast.planning.capacity.plan import Plan
 
 
-def describe(plan: Plan, largest: Sequence[PlannedRoute], routes: int) -> Iterator[Block]:
-    yield verdict(plan)
+def describe(plan: Plan, inquiry: Inquiry, routes: RouteList) -> Iterator[Block]:
+    units = plan.scenario.units
+    yield verdict(plan, inquiry)
+    if plan.late:
+        yield late_table(plan.late, units, fixed_by(plan.policy))
+    timely = inquiry.other[0] if inquiry.other and not plan.deadlines else plan
+    if timely.bottlenecks and timely.upper_bound < plan.factor * (1 - 1e-6):
+        yield f"{limit(timely)} {_advice(timely, inquiry.in_time)}"
+    elif plan.bottlenecks:
+        yield f"{limit(plan)} {_advice(plan, inquiry)}"
     if plan.bottlenecks:
-        yield f"{limit(plan)} {_margin(plan)}"
         yield _resource_table(plan)
-        yield _route_table(plan, largest, routes)
+        yield _delay(plan, inquiry)
+        yield routes.table("Largest routes at that factor")
     if plan.samples:
         ranked = sorted(plan.samples, key=lambda sample: sample.factor)
         rows = [[sample.label, figure(sample.factor)] for sample in ranked[:MOST_ROWS]]
         yield Table("Worst samples of the trace", ["sample", "factor"], rows, len(ranked))
     if plan.failures:
+        ignoring = " These factors ignore deadlines." * bool(inquiry.other and not plan.deadlines)
+        yield after_failures(plan) + ignoring
         yield _failure_table(plan.failures)
+        yield worst_load_table(plan.resources, units)
     yield from (f"Note: {note}" for note in plan.notes)
 
 
-def verdict(plan: Plan) -> str:
-    """Whether the traffic fits, in a few sentences."""
-    under = f" under {plan.policy}" if plan.policy else ""
-    if plan.cut_off:
-        return f"Capacity factor{under}: 0. There is no route for {listing(plan.cut_off)}."
-    if math.isinf(plan.factor):
+def verdict(plan: Plan, inquiry: Inquiry) -> str:
+    """The factor, and whether the traffic fits. Where it has deadlines, to fit is to be in time."""
+    if math.isinf(plan.factor) and not inquiry.other:
         return "The capacity factor is unlimited: this traffic uses no link and no compute."
-    units, offered = plan.scenario.units, float(offered_rates(plan).sum())
+    setting = " in time" if plan.deadlines and inquiry.other else ""
+    setting += f" under {plan.policy}" if plan.policy else ""
+    setting += f" at the worst sample, {plan.worst_sample.label}" if plan.worst_sample else ""
+    sentences, timely = [f"Capacity factor{setting}: {_factor(plan)}."], plan
+    if inquiry.other and plan.deadlines:
+        sentences.append(f"If deadlines are ignored, it is {_factor(inquiry.other[0])}.")
+    elif inquiry.other:
+        timely = inquiry.other[0]
+        sample = timely.worst_sample
+        when = f", at {sample.label}" if sample and sample != plan.worst_sample else ""
+        sentences.append(f"That ignores deadlines: the factor in time is {_factor(timely)}{when}.")
+    late = {flow.name for flow in plan.late if plan.deadlines}
+    if unrouted := [name for name in plan.cut_off if name not in late]:
+        sentences.append(f"There is no route for {listing(unrouted)}.")
+    return " ".join([*sentences, _fit(timely, inquiry.in_time, bool(inquiry.other))])
+
+
+def _factor(plan: Plan) -> str:
     proof = "exact" if plan.exact else f"achieved; at most {figure(plan.upper_bound, 6)}, proved"
-    when = f" at the worst sample, {plan.worst_sample.label}" if plan.worst_sample else ""
+    return f"{figure(plan.factor, 6)} ({proof})"
+
+
+def _fit(plan: Plan, inquiry: Inquiry, timed: bool) -> str:
+    rate, offered = plan.scenario.units.rate, float(offered_rates(plan).sum())
+    subject, timely = f"The offered {rate(offered)}", " in time" if timed else ""
+    most = f"In this mix of flows the network carries up to {rate(offered * plan.factor)}{timely}."
+    if math.isinf(plan.factor):
+        return f"{subject} uses no link and no compute."
     if abs(plan.factor - 1) < 1e-9:
-        fit = "is exactly at the limit, where queues no longer stay bounded"
-    elif plan.factor > 1:
-        fit = f"fits, and could grow by {percent(plan.factor - 1)}"
-    elif plan.upper_bound >= 1:
-        fit = "may or may not fit: the bracket is too wide to tell"
-    else:
-        fit = f"does not fit: only {percent(plan.factor)} of it can be carried"
+        return f"{subject} is exactly at the limit, where queues no longer stay bounded."
+    if plan.factor > 1:
+        idle = " A route counts as in time if it is when idle; queueing comes on top." * timed
+        return f"{subject} fits{timely}, and could grow by {percent(plan.factor - 1)}. {most}{idle}"
+    if plan.upper_bound >= 1:
+        return f"{subject} may or may not fit{timely}: the bracket is too wide to tell. {most}"
+    alike = f" If all flows are cut alike, each gets {share_of_all(plan.factor)}." * (
+        plan.factor > 0
+    )
+    several = len(plan.scenario.flows) > 1
+    return f"{subject} does not fit{timely}. {shortfall(inquiry.offered)}{alike * several}"
+
+
+def after_failures(plan: Plan) -> str:
+    failures = plan.failures or []
+    worst, survived = failures[0], sum(each.factor > 1 + 1e-9 for each in failures)
+    effect = f"leaves a factor of {'' if worst.exact else 'at least '}{figure(worst.factor)}"
+    if worst.cut_off:
+        effect = f"cuts off {listing(worst.cut_off, 3)}"
+        effect = (
+            f"leaves no route in time for {listing(worst.cut_off, 3)}" if plan.deadlines else effect
+        )
+    count = (
+        f"The traffic still fits after {survived:,} of {plural(len(failures), 'single failure')}. "
+    )
     return (
-        f"Capacity factor{under}{when}: {figure(plan.factor, 6)} ({proof}). The offered "
-        f"{units.rate(offered)} {fit}. In this mix of flows the network carries up to "
-        f"{units.rate(offered * plan.factor)}."
+        f"{count if plan.factor > 1 else ''}The worst is the loss of {worst.name}, which {effect}."
     )
 
 
@@ -60,19 +115,49 @@ def limit(plan: Plan) -> str:
     sites = [each.node or "" for each in plan.bottlenecks if each.kind == "compute"]
     parts = [f"the compute at {listing(sites, 5)}"] * bool(sites)
     parts += [f"the link{'s' * (len(links) > 1)} {listing(links, 5)}"] * bool(links)
-    return f"It is limited by {', and by '.join(parts)}."
+    timed = any(flow.deadline is not None for flow in plan.scenario.flows)
+    subject = "The factor in time" if plan.deadlines else "Deadlines aside, the factor"
+    subject = subject if timed else "The factor"
+    return f"{subject} is limited by {', and by '.join(parts)}."
 
 
-def _margin(plan: Plan) -> str:
-    units, top = plan.scenario.units, plan.bottlenecks[0]
-    step = 1 / units.traffic_unit(top.capacity)[1] if top.kind == "link" else 1.0
-    gain = top.price * step
+def _advice(plan: Plan, inquiry: Inquiry) -> str:
+    growth, scenario = inquiry.advice, plan.scenario
+    if growth is None or not (growth.parts and growth.exact):
+        return "Other resources may be just as full. 'study' checks what more capacity would buy."
+
+    def step(part: Resource) -> str:
+        amount = scenario.units.work(part.kind, inquiry.steps[scenario.resources.index(part)])
+        if part.node:
+            return f"{amount} at {part.node}"
+        duplex = scenario.network.links[part.link or 0].mode == "duplex"
+        return f"{amount} to {part.undirected_name}{' (both ways)' if duplex else ''}"
+
+    steps = [step(part) for part in growth.parts]
+    bought = " and ".join(steps) if len(steps) < 3 else listing(steps, 6)
+    if not growth.gains:
+        return f"Many resources are full at once: adding {bought} buys nothing."
+    outcome = f"raises it to {figure(growth.factor, 6)}"
+    if plan.factor >= 1:  # Below that, the factor says little of how much is carried.
+        gain = (growth.factor - plan.factor) * float(offered_rates(plan).sum())
+        outcome += f", which is room for {scenario.units.rate(gain)} more in this mix of flows"
+    if len(steps) == 1:
+        return f"Adding {bought} {outcome}."
     return (
-        f"At the margin, {units.work(top.kind, step)} more "
-        f"{'on ' + top.name if top.node is None else 'at ' + top.node} raises the factor by "
-        f"{'up to' if plan.exact else 'about'} {figure(gain)}, which is "
-        f"{units.rate(gain * float(offered_rates(plan).sum()))} more traffic."
+        f"Several must grow together: adding {bought} {outcome}. "
+        "Leave any one out, and the rest buys nothing."
     )
+
+
+def _delay(plan: Plan, inquiry: Inquiry) -> str:
+    time, mean, least = plan.scenario.units.time, plan.mean_delay or 0.0, plan.least_delay or 0.0
+    text = f"At that factor the routes have a mean idle delay of {time(mean)}"
+    if not math.isnan(inquiry.quickest.least_delay):
+        exact = mean <= least * (1 + 1e-6)
+        text += (
+            ", the least possible" if exact else f"; the least possible is {time(least)} or more"
+        )
+    return f"{text}. 'assign' routes the traffic as it is offered."
 
 
 def _resource_table(plan: Plan) -> Table:
@@ -93,14 +178,16 @@ def _resource_table(plan: Plan) -> Table:
         for each in ranked[:MOST_ROWS]
     ]
     header = ["resource", "capacity", "load", "used", "share of limit"]
-    return Table("Busiest resources at that factor", header, rows, len(ranked))
+    return Table(
+        f"Busiest resources at the factor of {figure(plan.factor, 6)}", header, rows, len(ranked)
+    )
 
 
 def _failure_table(failures: list[Failure]) -> Table:
     rows = [
         [
             each.name,
-            _clip(listing(each.cut_off, 3), 44) or "-",
+            clipped(listing(each.cut_off, 3), 44) or "-",
             ("" if each.exact else "at least ") + figure(each.factor),
             figure(each.factor_of_rest) if each.cut_off else "",
         ]
@@ -108,13 +195,3 @@ def _failure_table(failures: list[Failure]) -> Table:
     ]
     header = ["failure", "flows cut off", "factor left", "for the others"]
     return Table("Single failures, worst first", header, rows, len(failures), 2)
-
-
-def _route_table(plan: Plan, largest: Sequence[PlannedRoute], count: int) -> Table:
-    rate = plan.scenario.units.rate
-    rows = [[route.flow or "", _clip(str(route)), rate(route.rate)] for route in largest]
-    return Table("Largest routes", ["flow", "route", "rate"], rows, count, 2)
-
-
-def _clip(text: str, width: int = 72) -> str:
-    return text if len(text) <= width else text[: width - 3] + "..."

@@ -16,10 +16,13 @@ from chaincast.compiled.arrays import Floats
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.master import Master
-from chaincast.planning.engine.pricing import Pricer, Quotes
+from chaincast.planning.engine.pricing import Pricer, Quotes, Tariff
 
 EXACT = 1e-7
 """A bracket this narrow counts as closed."""
+
+SMALL = 600
+"""With up to so many resources the linear program is quick, and may take over soon."""
 
 _EFFORT = 6e7
 """Simplex iterations times rows: some ten seconds."""
@@ -34,7 +37,7 @@ class Generation(ABC):
         self.pricer, self.arcs = pricer, pricer.network.layers.joined.arcs
         self.rates, self.capacity, self.alive = rates, capacity, capacity > 0
         self.per_work = np.divide(1.0, capacity, out=np.zeros(len(capacity)), where=self.alive)
-        self.deadline = time.monotonic() + time_limit
+        self.until = time.monotonic() + time_limit
         self.idle_rounds = 0
         """Rounds without a narrower bracket. The question counts them."""
 
@@ -50,19 +53,21 @@ class Generation(ABC):
     def closed(self) -> bool:
         """Whether the routes are close enough to the bound."""
 
-    def tariff(self, price: Floats) -> Floats:
-        """What a route pays per unit of work: the price, and its part in the objective."""
-        return price
+    def tariff(self, price: Floats) -> Tariff:
+        """What a packet pays: the resources' prices, and its part in the objective."""
+        return Tariff(self.open(price))
 
     def steered(self, price: Floats) -> list[Floats]:
         """Prices near the program's that may find better routes, and so are tried first."""
         return []
 
-    def new_master(self, per_work: Floats, room: float, limited: bool) -> Master:
+    def new_master(self, columns: Columns, per_work: Floats, room: float, limited: bool) -> Master:
         """With ``limited`` effort, a large program is given up."""
         if limited and self.pricer.has_trees:
-            self.deadline = min(self.deadline, time.monotonic() + _TREE_SECONDS)
-        return Master(self.arcs, self.rates, per_work, room, _EFFORT if limited else math.inf)
+            self.until = min(self.until, time.monotonic() + _TREE_SECONDS)
+        return Master(
+            columns, self.arcs, self.rates, per_work, room, _EFFORT if limited else math.inf
+        )
 
     def generate(self, master: Master) -> bool:
         """Go on until the bracket closes or no route helps. False if the program gave up."""
@@ -87,14 +92,17 @@ class Generation(ABC):
         self, price: Floats, columns: Columns, method: str = "quick", duals: bool = False
     ) -> Quotes:
         """Search at some prices, for their bound and for routes that beat the known ones."""
-        threshold = np.where(self.rates > 0, self._least(price, columns) * (1 - 1e-10), 0.0)
-        quotes = self.pricer.quote(self.open(self.tariff(price)), threshold, method, self.deadline)
+        quotes = self.search(self.tariff(price), columns, method)
         self.try_prices(price, quotes, duals)
         return quotes
 
+    def search(self, tariff: Tariff, columns: Columns, method: str = "quick") -> Quotes:
+        threshold = np.where(self.rates > 0, self._least(tariff, columns) * (1 - 1e-10), 0.0)
+        return self.pricer.quote(tariff, threshold, method, self.until)
+
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.until - time.monotonic()
 
     def total(self, quotes: Quotes) -> float:
         """The least that all traffic pays."""
@@ -107,23 +115,26 @@ class Generation(ABC):
         """The prices, with what is out of service closed."""
         return np.where(self.alive, price, np.inf)
 
+    def usable(self, columns: Columns) -> Columns:
+        """The routes that are in service and in time."""
+        working = pool.costs(columns, self.arcs, self.open(self.per_work)) < np.inf
+        return pool.select(columns, working & ~self.pricer.late(columns))
+
     def _improving(self, price: Floats, columns: Columns) -> Columns:
         """Routes that are cheaper at ``price`` than any known one, by ever more thorough means.
 
         Only the program's own prices can prove that there is none.
         """
-        known = self._least(price, columns)
+        tariff = self.tariff(price)
+        known = self._least(tariff, columns)
         tries = [(trial, "quick") for trial in (*self.steered(price), price)]
         for trial, method in tries + [(price, "auto")] * self.pricer.has_trees:
             new = self.quote(trial, columns, method, duals=trial is price).columns
-            saving = (known[new.flow] - self._costs(price, new)) * self.rates[new.flow]
+            saving = (known[new.flow] - self.pricer.costs(new, tariff)) * self.rates[new.flow]
             new = pool.select(new, saving > 1e-11)
             if len(new.flow) or (trial is price and self.closed()):
                 break
         return new
 
-    def _costs(self, price: Floats, columns: Columns) -> Floats:
-        return pool.costs(columns, self.arcs, self.tariff(price))
-
-    def _least(self, price: Floats, columns: Columns) -> Floats:
-        return pool.least_per_flow(columns, self._costs(price, columns), len(self.rates))
+    def _least(self, tariff: Tariff, columns: Columns) -> Floats:
+        return pool.least_per_flow(columns, self.pricer.costs(columns, tariff), len(self.rates))

@@ -11,22 +11,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import NONE, Floats, Ints, Records
+from chaincast.compiled.arrays import NONE, Flags, Floats, Ints, Records
 from chaincast.compiled.jit import entry
+from chaincast.model.terms import delay_limits
+from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns, concatenate, new_columns
 from chaincast.routing.graph import Graph
 from chaincast.routing.heap import pop
 from chaincast.routing.layers import LayeredNetwork, arc_costs
 from chaincast.routing.paths.astar import list_path
 from chaincast.routing.paths.dijkstra import Search, new_search, relax_out, reset, seed
+from chaincast.routing.timed.finder import Terms, TimedFinder
 from chaincast.routing.trees.finder import TreeFinder
 
 _ARCS_PER_JOB = 3_000_000
 """Searches are cut into jobs of about so many arc visits, for threads, time limits and Ctrl-C."""
 
 
+_SMALL_GROUP = 6
+_NO_FLOWS = np.empty(0, np.int64)
+
+
 class OutOfTimeError(Exception):
     """The time limit passed in the middle of a step."""
+
+
+class Tariff(NamedTuple):
+    """What one packet pays."""
+
+    price: Floats
+    """Per resource, for a unit of work. Infinity closes the resource."""
+    delay: float = 0.0
+    """For a slot of its route's idle delay."""
+    drop: Floats | None = None
+    """Per flow, if it is not carried. A route without arcs then stands for that."""
 
 
 class Quotes(NamedTuple):
@@ -46,13 +64,16 @@ class _Job(NamedTuple):
 
 
 class Pricer:
-    def __init__(self, network: LayeredNetwork) -> None:
+    def __init__(self, network: LayeredNetwork, deadlines: bool = False) -> None:
+        """With ``deadlines``, only routes that are in time count."""
         self.network = network
+        limits = delay_limits(network.scenario) if deadlines else np.empty(0)
+        self.limits = limits if np.isfinite(limits).any() else None
         requests = network.requests
         self._trees: list[int] = np.flatnonzero(requests["tree"]).tolist()
-        self._finders = {
-            c: TreeFinder(network.graphs[c]) for c in set(requests["chain"][self._trees])
-        }
+        self._finders: dict[int, TreeFinder] = {}
+        self._timed: dict[int, TimedFinder] = {}
+
         paths = np.flatnonzero(~requests["tree"])
         paths = paths[np.lexsort((requests["source"][paths], requests["chain"][paths]))]
         self._jobs = []
@@ -67,47 +88,131 @@ class Pricer:
     def has_trees(self) -> bool:
         return len(self._trees) > 0
 
+    @property
+    def has_large_trees(self) -> bool:
+        """Whether an exact search for some tree may be slow, or out of reach."""
+        return bool(self.network.requests["count"][self._trees].max(initial=0) > _SMALL_GROUP)
+
+    def costs(self, columns: Columns, tariff: Tariff) -> Floats:
+        """What one packet pays on each route."""
+        costs = np.zeros(len(columns.flow))
+        if tariff.price.any():
+            costs = pool.costs(columns, self.network.layers.joined.arcs, tariff.price)
+        if tariff.delay:
+            costs += tariff.delay * pool.delays(columns, self.network)
+        if tariff.drop is None:
+            return costs
+        return np.where(np.diff(columns.first) == 0, tariff.drop[columns.flow], costs)
+
+    def late(self, columns: Columns) -> Flags:
+        if self.limits is None:
+            return np.zeros(len(columns.flow), bool)
+        late: Flags = pool.delays(columns, self.network) > self.limits[columns.flow]
+        return late
+
     def quote(
         self,
-        price: Floats,
-        threshold: Floats,
+        tariff: Tariff,
+        threshold: Floats | None = None,
         method: str = "quick",
-        deadline: float = math.inf,
+        until: float = math.inf,
         cost_of: Callable[[Graph, Floats], Floats] = arc_costs,
     ) -> Quotes:
-        assert (price >= 0).all()  # The searches would overrun their heaps otherwise.
+        """Without a ``threshold``, every flow that has a route gets one."""
+        assert (tariff.price >= 0).all()  # The searches would overrun their heaps otherwise.
+        network, drop = self.network, tariff.drop
+        threshold = np.full(len(network.requests), np.inf) if threshold is None else threshold
+        cutoff = threshold if drop is None else np.minimum(threshold, drop)
+        chains = np.unique(network.requests["chain"]).tolist()
+        cost = {chain: cost_of(network.graphs[chain], tariff.price) for chain in chains}
+        job = _Job(_NO_FLOWS, network.requests, network.terminals, cutoff, np.empty(len(cutoff)))
+        parts = self._all_paths(cost, tariff.delay, job, until)
+        if self._trees:
+            parts.append(self._all_trees(cost, tariff.delay, job, method, until))
+        if drop is None:
+            return Quotes(job.lower, concatenate(parts))
+        dropped = drop < threshold
+        for part in parts:
+            dropped[part.flow] = False
+        parts.append(pool.empty_routes(np.flatnonzero(dropped)))
+        return Quotes(np.minimum(job.lower, drop), concatenate(parts))
+
+    def _all_paths(
+        self, cost: dict[int, Floats], weight: float, job: _Job, until: float
+    ) -> list[Columns]:
         network = self.network
-        lower = np.empty(len(network.requests))
-        cost = {c: cost_of(network.graphs[c], price) for c in np.unique(network.requests["chain"])}
+        if weight:
+            cost = {c: own + weight * network.delays[network.arcs_of(c)] for c, own in cost.items()}
 
         def paths(flows: Ints) -> Columns:
-            _check(deadline)
-            chain = network.requests[flows[0]].chain
-            job = _Job(flows, network.requests, network.terminals, threshold, lower)
-            return self._paths(chain, cost[chain], job)
+            _check(until)
+            chain = network.requests["chain"][flows[0]]
+            return self._paths(chain, cost[chain], job._replace(flows=flows))
 
         if self._threaded:
-            pool = ThreadPoolExecutor(os.cpu_count())
+            threads = ThreadPoolExecutor(os.cpu_count())
             try:
-                parts = list(pool.map(paths, self._jobs))
+                parts = list(threads.map(paths, self._jobs))
             finally:
-                pool.shutdown(cancel_futures=True)
+                threads.shutdown(cancel_futures=True)
         else:
             parts = list(map(paths, self._jobs))
-        found = {}
+        return parts if self.limits is None else [self._in_time(p, cost, job, until) for p in parts]
+
+    def _in_time(self, paths: Columns, cost: dict[int, Floats], job: _Job, until: float) -> Columns:
+        """Search again, within its deadline, for each path of one chain that is late."""
+        late = self.late(paths)
+        if self.limits is None or not late.any():
+            return paths
+        _check(until)
+        chain = int(job.requests["chain"][paths.flow[0]])
+        finder, start = self._timed_finder(chain), self.network.arcs_of(chain).start
+        arcs, root, found = finder.weights(cost[chain]), None, {}
+        flows = paths.flow[late]
+        for flow, (_, source, first, count, _) in zip(
+            flows, job.requests[flows].tolist(), strict=True
+        ):
+            root = root if root and root.vertex == source else finder.root(source, arcs)
+            terminals = job.terminals[first : first + count]
+            path = finder.path(root, terminals, self.limits[flow], job.threshold[flow])
+            job.lower[flow] = max(job.lower[flow], path.bound)
+            if path.cost < job.threshold[flow]:
+                found[flow] = path.arcs + start
+        return concatenate([pool.select(paths, ~late), pool.from_routes(found)])
+
+    def _all_trees(
+        self, cost: dict[int, Floats], weight: float, job: _Job, method: str, until: float
+    ) -> Columns:
+        network, found = self.network, {}
         for flow in self._trees:
-            _check(deadline)
+            _check(until)
             chain, source = network.requests[flow].item()[:2]
-            seconds = deadline - time.monotonic()
-            terminals = network.terminals_of(flow)
-            tree = self._finders[chain].find(cost[chain], source, terminals, method, seconds)
-            lower[flow] = tree.bound
-            if tree.cost < threshold[flow]:
+            terminals, seconds = network.terminals_of(flow), until - time.monotonic()
+            limit = math.inf if self.limits is None else self.limits[flow]
+            if weight or limit < math.inf:
+                finder, terms = self._timed_finder(chain), Terms(weight, limit, job.threshold[flow])
+                root = finder.root(source, finder.weights(cost[chain]))
+                tree = finder.tree(root, terminals, terms, method, seconds)
+            else:
+                tree = self._finder(chain).find(cost[chain], source, terminals, method, seconds)
+            job.lower[flow] = tree.bound
+            if tree.cost < job.threshold[flow]:
                 found[flow] = tree.arcs + network.layers.extents[chain].arc
-        if found:
-            sizes = [len(arcs) for arcs in found.values()]
-            parts.append(new_columns(list(found), sizes, np.concatenate(list(found.values()))))
-        return Quotes(lower, concatenate(parts))
+        return pool.from_routes(found)
+
+    def _finder(self, chain: int) -> TreeFinder:
+        if chain not in self._finders:
+            self._finders[chain] = TreeFinder(self.network.graphs[chain])
+        return self._finders[chain]
+
+    def _timed_finder(self, chain: int) -> TimedFinder:
+        if chain not in self._timed:
+            graph, delay = (
+                self.network.graphs[chain],
+                self.network.delays[self.network.arcs_of(chain)],
+            )
+            self._timed[chain] = TimedFinder(graph, delay, self._finder(chain))
+        return self._timed[chain]
 
     def _paths(self, chain: int, cost: Floats, job: _Job) -> Columns:
         graph, flows = self.network.graphs[chain], job.flows
@@ -124,8 +229,8 @@ class Pricer:
         return new_columns(flows[sizes != NONE], sizes[sizes != NONE], np.concatenate(parts))
 
 
-def _check(deadline: float) -> None:
-    if time.monotonic() > deadline:
+def _check(until: float) -> None:
+    if time.monotonic() > until:
         raise OutOfTimeError
 
 

@@ -20,15 +20,13 @@ from chaincast.compiled.arrays import Floats, Ints
 from chaincast.display import Progress
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
-from chaincast.planning.engine.generation import EXACT, Generation
+from chaincast.planning.engine.generation import EXACT, SMALL, Generation
 from chaincast.planning.engine.pricing import OutOfTimeError, Pricer, Quotes
 from chaincast.planning.fronts.balance import Pressure, rebalance
 from chaincast.routing.layers import LayeredNetwork
 
 _HANDOVER = 0.01
 """The gap at which the linear program takes over."""
-_SMALL = 600
-"""With up to so many resources the linear program is quick, and may take over sooner."""
 _SWEEPS = 8
 _PATIENCE = 20
 """Rounds without a narrower bracket, after which balancing gives up."""
@@ -51,9 +49,9 @@ class Solution(NamedTuple):
 class Solver:
     """Solves one network for any rates and capacities, optionally from earlier routes."""
 
-    def __init__(self, network: LayeredNetwork) -> None:
+    def __init__(self, network: LayeredNetwork, deadlines: bool = False) -> None:
         self.network = network
-        self.pricer = Pricer(network)
+        self.pricer = Pricer(network, deadlines)
 
     def solve(
         self,
@@ -63,10 +61,9 @@ class Solver:
         start: Solution | None = None,
         gap: float | None = None,
         time_limit: float = math.inf,
-        tidy: bool = False,
         progress: Progress | None = None,
     ) -> Solution:
-        """``tidy`` prefers short routes among the best plans. One round of pricing always runs.
+        """One round of pricing always runs.
 
         Without a ``gap``, it gets within 1%, and then closes the bracket if that is cheap or
         ``time_limit`` allows it.
@@ -76,10 +73,10 @@ class Solver:
         )
         search.begin(start)
         try:
-            if not search.closed() and (start is None or gap or len(capacity) > _SMALL):
+            if not search.closed() and (start is None or gap or len(capacity) > SMALL):
                 search.spread()
             if not search.closed():
-                search.close(tidy, limited=gap is None and time_limit == math.inf)
+                search.close(limited=gap is None and time_limit == math.inf)
         except OutOfTimeError:
             pass
         return search.solution()
@@ -106,13 +103,12 @@ class _LargestFactor(Generation):
     def begin(self, start: Solution | None) -> None:
         """Give each flow a route: those of ``start`` that still work, or its cheapest."""
         price = self.per_work if start is None else self._blend(start.price * self.alive, 1e-3)
-        quotes = self.pricer.quote(self.open(price), np.full(len(self.rates), np.inf))
+        quotes = self.pricer.quote(self.tariff(price))
         self.cut_off = np.flatnonzero(np.isinf(quotes.lower) & (self.rates > 0))
         self.rates[self.cut_off] = 0.0
-        columns = quotes.columns._replace(share=np.ones(len(quotes.columns.flow)))
+        columns = pool.whole(quotes.columns)
         if start is not None:
-            usable = pool.costs(start.columns, self.arcs, self.open(price)) < np.inf
-            kept = pool.select(start.columns, usable)
+            kept = self.usable(start.columns)
             carried = np.bincount(kept.flow, kept.share, len(self.rates))[columns.flow]
             columns = columns._replace(share=np.where(carried < 1 - 1e-12, 1 - carried, 0.0))
             columns = pool.concatenate([kept, pool.select(columns, columns.share > 0)])
@@ -139,7 +135,7 @@ class _LargestFactor(Generation):
         """Alternate between balancing over the known routes and finding cheaper ones."""
         columns, sharpness = self.best._replace(share=self.best.share.copy()), 4.0
         exact = self.goal < _HANDOVER / 10
-        for _ in range(20 if exact and len(self.capacity) <= _SMALL else 1000):
+        for _ in range(20 if exact and len(self.capacity) <= SMALL else 1000):
             weight, utilisation = self._balance(columns, sharpness)
             self.try_routes(columns)
             # A small floor under the prices keeps routes short where nothing is scarce.
@@ -156,17 +152,12 @@ class _LargestFactor(Generation):
                 sharpness = min(2 * sharpness, 1e5)
         self.idle_rounds = 0
 
-    def close(self, tidy: bool, limited: bool) -> None:
+    def close(self, limited: bool) -> None:
         """Minimise the highest utilisation, which is scaled to be near 1, by a linear program."""
-        master = self.new_master(self.per_work * self.lower, 0.0, limited)
-        peak = master.add_variable(1.0, np.ones(len(self.capacity)))
-        master.add(pool.select(self.best, self.best.share > 0))
-        if self.generate(master) and tidy and self._hops(master.columns)[master.free].any():
-            master.hold(peak)
-            mean = self._hops(master.columns)[master.free].mean()
-            master.aim(lambda columns: self._hops(columns) / mean)
-            if master.solve(self.seconds_left) is not None:
-                self.try_routes(master.columns, slack=EXACT / 100)
+        known = pool.select(self.best, self.best.share > 0)
+        master = self.new_master(known, self.per_work * self.lower, 0.0, limited)
+        master.add_variable(1.0, np.ones(len(self.capacity)))
+        self.generate(master)
 
     def solution(self) -> Solution:
         upper = max(self.upper, self.lower) / self.unit
@@ -181,13 +172,13 @@ class _LargestFactor(Generation):
 
     def _balance(self, columns: Columns, sharpness: float) -> tuple[Floats, Floats]:
         utilisation = self.utilisation(columns)
-        for _ in range(2 if len(self.capacity) <= _SMALL else 4):
+        for _ in range(2 if len(self.capacity) <= SMALL else 4):
             peak = utilisation.max()
             weight = np.exp(np.maximum(sharpness * (utilisation / peak - 1), -200.0))
             pressure = Pressure(weight, self.per_work * (sharpness / peak), np.zeros(len(weight)))
             rebalance(columns, self.arcs, self.rates, pressure, _SWEEPS // 2)
             utilisation = self.utilisation(columns)
-            if time.monotonic() > self.deadline:
+            if time.monotonic() > self.until:
                 break
         return weight * self.alive, utilisation
 
@@ -201,16 +192,12 @@ class _LargestFactor(Generation):
             gap = min(1.0, self.gap)
             self.progress(min(1.0, math.log(gap) / math.log(min(self.goal, 0.5))))
 
-    def try_routes(self, columns: Columns, slack: float = 0.0) -> None:
+    def try_routes(self, columns: Columns) -> None:
         factor = 1 / self.utilisation(columns).max()
         if factor > self.lower * (1 + 1e-4):
             self.idle_rounds = 0
-        if factor > self.lower * (1 - slack):
+        if factor > self.lower:
             self.lower, self.best = factor, columns._replace(share=columns.share.copy())
-
-    def _hops(self, columns: Columns) -> Floats:
-        hops: Floats = np.diff(columns.first) * self.rates[columns.flow]
-        return hops
 
     def _blend(self, price: Floats, part: float, other: Floats | None = None) -> Floats:
         """``price`` plus ``other`` (by default the smooth prices) at ``part`` of its worth."""
@@ -220,16 +207,14 @@ class _LargestFactor(Generation):
         return blend
 
 
-def factor_of_routes(
-    network: LayeredNetwork, columns: Columns, rates: Floats, capacity: Floats
-) -> Solution:
+def factor_of_routes(pricer: Pricer, columns: Columns, rates: Floats, capacity: Floats) -> Solution:
     """What given routes can carry. The fullest resource bears the whole price."""
-    arcs, price = network.layers.joined.arcs, np.zeros(len(capacity))
+    arcs, price = pricer.network.layers.joined.arcs, np.zeros(len(capacity))
     broken = pool.costs(columns, arcs, np.where(capacity > 0, 0.0, np.inf)) == np.inf
-    cut_off = np.unique(columns.flow[broken & (rates[columns.flow] > 0)])
-    load = pool.loads(
-        columns, arcs, np.where(np.isin(np.arange(len(rates)), cut_off), 0.0, rates), len(capacity)
-    )
+    failing = np.bincount(columns.flow, minlength=len(rates)) == 0
+    failing[columns.flow[broken | pricer.late(columns)]] = True
+    cut_off = np.flatnonzero(failing & (rates > 0))
+    load = pool.loads(columns, arcs, rates * ~failing, len(capacity))
     if not load.any():
         return Solution(math.inf, math.inf, columns, price, cut_off)
     fullest = int(np.argmax(load / np.where(capacity > 0, capacity, 1.0)))

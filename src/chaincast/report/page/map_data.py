@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from chaincast.display import percent
 from chaincast.figures.layout import place_nodes
 from chaincast.figures.network import BOTTLENECK, RAMP, STAGES, label_order, strokes_of
-from chaincast.planning.capacity.plan import Plan
-from chaincast.planning.capacity.samples import offered_rates
+from chaincast.planning.offered.assignment import Assignment
 
 _MOST_FLOWS = 2000
 _MOST_STEPS = 120_000
 
 
-def map_data(plan: Plan) -> dict[str, Any]:
+def map_data(plan: Assignment) -> dict[str, Any]:
     network, units = plan.scenario.network, plan.scenario.units
 
     def described(index: int) -> str:
@@ -46,12 +47,12 @@ def map_data(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _flows(plan: Plan) -> list[dict[str, Any]]:
+def _flows(plan: Assignment) -> list[dict[str, Any]]:
     """The largest flows. A step is [stage, from, to], with equal ends where a function runs."""
     scenario, steps = plan.scenario, 0
     flows: list[dict[str, Any]] = []
     index = scenario.network.index
-    for position in (-offered_rates(plan)).argsort(kind="stable")[:_MOST_FLOWS]:
+    for position in np.argsort([-flow.offered for flow in plan.flows], kind="stable")[:_MOST_FLOWS]:
         flow = scenario.flows[position]
         routes = plan.routes_of(flow.name)
         steps += sum(len(route.steps) for route in routes)

@@ -54,8 +54,10 @@ def resource_rows(study: Study) -> Rows:
             "utilization_simulated": simulated.get(each.name),
             "price": each.price,
             "share_of_limit": each.price * each.capacity / study.plan.upper_bound,
+            "load_offered": offered.load,
+            "utilization_offered": offered.utilization,
         }
-        for each in study.plan.resources
+        for each, offered in zip(study.plan.resources, study.assignment.resources, strict=True)
     ]
     return sorted(
         rows, key=lambda row: (-round(row["share_of_limit"], 4), -row["utilization_at_capacity"])
@@ -75,6 +77,7 @@ def page_tables(study: Study, flows: Rows, resources: Rows) -> dict[str, Any]:
     resource_columns: list[Column] = [
         ("resource", "resource", None),
         ("capacity", "capacity", figure),
+        ("used as offered", "utilization_offered", percent),
         ("used at capacity", "utilization_at_capacity", percent),
         ("used in simulation", "utilization_simulated", percent),
         ("share of limit", "share_of_limit", percent),

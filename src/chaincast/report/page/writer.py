@@ -40,7 +40,7 @@ def write_report(study: Study, folder: Path, title: str, command: str) -> None:
     for name, drawing in drawings.items():
         if name != "delay":  # The comparison has saved its own.
             save(drawing, folder, name)
-    save(figures.network_map(study.plan, new_axes(MAP_SIZE)), folder, "map")
+    save(figures.network_map(study.assignment, new_axes(MAP_SIZE)), folder, "map")
     flows, resources = flow_rows(study), resource_rows(study)
     write_file(folder / "flows.csv", csv_text(flows))
     write_file(folder / "resources.csv", csv_text(resources))
@@ -57,7 +57,7 @@ def write_report(study: Study, folder: Path, title: str, command: str) -> None:
         scenario=scenario,
         safe_load=f"{SAFE_LOAD:.0%}",
         figures={name: _inline(drawing, name) for name, drawing in drawings.items()},
-        data={"map": map_data(study.plan), "tables": page_tables(study, flows, resources)},
+        data={"map": map_data(study.assignment), "tables": page_tables(study, flows, resources)},
         command=command,
         version=__version__,
     )

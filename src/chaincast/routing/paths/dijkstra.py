@@ -77,6 +77,17 @@ def spread_backward(graph: Graph, cost: Floats, search: Search, size: int, stop:
 
 
 @entry
+def distances_from(graph: Graph, cost: Floats, search: Search, source: int) -> None:
+    """Leave in ``search`` each vertex's distance from the source."""
+    reset(search, len(graph.first_out) - 1)
+    size = seed(search, 0, source)
+    while size > 0:
+        distance, vertex, size = pop(search.heap, size)
+        if distance <= search.distance[vertex]:
+            size = relax_out(graph, cost, search, size, vertex)
+
+
+@entry
 def distances_to(graph: Graph, cost: Floats, search: Search, targets: Ints) -> None:
     """Leave in ``search`` each vertex's distance to the nearest target."""
     reset(search, len(graph.first_out) - 1)

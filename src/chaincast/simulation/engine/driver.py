@@ -55,8 +55,8 @@ class Engine(ABC):
     def _adopt(self, pools: list[Pool]) -> None:
         self.transit = self.transit._replace(batches=pools[0], trackers=pools[1])
 
-    def _widen(self) -> None:  # noqa: B027
-        """Grow whatever is not a pool."""
+    def _provide(self) -> None:  # noqa: B027
+        """Supply what a kernel stopped for, other than room in a pool."""
 
     def _with_room(self, kernel: Callable[[], bool]) -> None:
         """Call a kernel until it finishes, growing the pools that it finds low."""
@@ -64,7 +64,7 @@ class Engine(ABC):
             finished, self.slot = kernel(), int(self.transit.clock["slot"])
             if finished:
                 return
-            self._widen()
+            self._provide()
             pools = self._pools()
             for index, pool in enumerate(pools):
                 if pool.stock.free < pool.stock.reserve:

@@ -170,7 +170,7 @@ function showChoice() {
   const stages = flow && [flow.functions.length ? "unprocessed" : "route", ...flow.functions.map((name) => `after ${name}`)];
   const key = flow
     ? [...stages.map((text, stage) => swatch(stageColour(stage), text)), "□ a function runs", "◆ copied", "○ destination"]
-    : [swatch(`linear-gradient(90deg,${colours.ramp})`, "0 to 100% used"), swatch(colours.bottleneck, "bottleneck"), "■ compute site"];
+    : [swatch(`linear-gradient(90deg,${colours.ramp})`, "0 to 100% used"), swatch(colours.bottleneck, "full"), "■ compute site"];
   document.getElementById("key").replaceChildren(...key.map((entry) => html("span", {}, entry)));
   const items = (flow?.routes ?? []).slice(0, 30).map((route, index) => {
     const item = html("li", {}, html("b", {}, percent(route.share)), " ", inWords(flow, route));

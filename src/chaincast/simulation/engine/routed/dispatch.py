@@ -30,17 +30,24 @@ FRESH = -2
 
 
 @inline
-def dispatch_next(fabric: Fabric, router: Router, queues: VirtualQueues, sources: Sources) -> None:
-    """Route the first unrouted batch, or the first piece of it."""
+def dispatch_next(fabric: Fabric, router: Router, queues: VirtualQueues, sources: Sources) -> bool:
+    """Route the first unrouted batch, or the first piece of it. False if it needs a detour."""
     batch = fabric.transit.batches.items[fabric.unrouted.head]
-    if len(sources.fixed.routes):
-        route, count = _fixed_route(sources.fixed, batch)
-        fabric.steps.items[route].users += 1
+    if sources.by_book:
+        entry, first = int(batch.flow), 0
+        if batch.route != NONE:
+            stub = fabric.steps.items[batch.route]
+            entry, first = int(stub.resource), int(stub.work)
+        if entry == NONE:
+            return False
+        route, count = _fixed_route(sources.fixed, entry, batch, first)
+        if route != NONE:
+            fabric.steps.items[route].users += 1
     else:
         route, count = _cheapest_route(fabric, router, queues, sources.gates[batch.flow], batch)
     if batch.count == 0:
         free_batch(fabric.transit.batches, pop_front(fabric.transit.batches.items, fabric.unrouted))
-        return
+        return True
     request = router.requests[batch.flow]
     if batch.step == FRESH and request.tree:
         batch.tracker = new_tracker(fabric.transit.trackers, batch.count, request.count)
@@ -50,16 +57,19 @@ def dispatch_next(fabric: Fabric, router: Router, queues: VirtualQueues, sources
         append(batches, fabric.parked, pop_front(batches, fabric.unrouted))
     else:
         _launch(fabric, queues, route, count)
+    return True
 
 
 @inline
-def _fixed_route(fixed: FixedRoutes, batch: Record) -> tuple[int, int]:
-    """Packets are laid evenly over the shares, from a random offset for each flow and slot."""
-    choice, last = fixed.first[batch.flow], fixed.first[batch.flow + 1] - 1
+def _fixed_route(fixed: FixedRoutes, entry: int, batch: Record, first: int) -> tuple[int, int]:
+    """The packets from ``first`` on are laid evenly over the shares, from a random offset."""
+    choice, last = fixed.first[entry], fixed.first[entry + 1] - 1
+    if choice > last:
+        return NONE, 0
     if choice < last:
-        offset, total = _uniform(fixed.seed, batch.born, batch.flow), batch.first + batch.count
+        offset, total = _uniform(fixed.seed, batch.born, entry), batch.first + batch.count - first
         while choice < last:
-            end = min(math.ceil(fixed.cumulative[choice] * total - offset), total)
+            end = first + min(math.ceil(fixed.cumulative[choice] * total - offset), total)
             if end > batch.first:
                 return fixed.routes[choice], end - batch.first
             choice += 1

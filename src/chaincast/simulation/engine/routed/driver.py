@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from chaincast.compiled.arrays import NONE, Floats, Ints, Records, offsets
-from chaincast.compiled.jit import as_python, entry
+from chaincast.compiled.arrays import NONE, Floats
+from chaincast.compiled.jit import as_python
 from chaincast.control.admission import new_gates
 from chaincast.control.router import new_router
 from chaincast.control.virtual_queues import VirtualQueues, new_queues, set_capacity
 from chaincast.model.policy import Pricing
-from chaincast.planning.engine.columns import Columns
+from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.simulation.engine.arrivals import Block
 from chaincast.simulation.engine.driver import Engine
-from chaincast.simulation.engine.pool import Pool, grown, new_lists, new_pool
-from chaincast.simulation.engine.routed.fabric import Fabric, FixedRoutes, Sources
+from chaincast.simulation.engine.pool import Pool, new_lists, new_pool
+from chaincast.simulation.engine.routed.fabric import Fabric, Sources
 from chaincast.simulation.engine.routed.rerouting import mark_blocked, retry_parked, strand_queued
+from chaincast.simulation.engine.routed.route_book import RouteBook, no_routes
 from chaincast.simulation.engine.routed.scheduler import new_scheduler, too_narrow, widened
 from chaincast.simulation.engine.routed.slot_loop import run_slots
-from chaincast.simulation.engine.routed.steps import RECENT_ROUTES, STEP, store_route
+from chaincast.simulation.engine.routed.steps import RECENT_ROUTES, STEP
 
 
 class RoutedEngine(Engine):
@@ -37,13 +38,14 @@ class RoutedEngine(Engine):
         scheduler: str,
         trees: str,
         admit: bool | float,
-        fixed: Columns | None,
+        fixed: FixedRouting | None,
         seed: int,
     ) -> None:
         super().__init__(network, warmup, memory)
         self.queues = new_queues(network, pricing)
         self.router = new_router(network, self.queues, trees, guided=fixed is None)
-        self._adaptive = fixed is None
+        self._reroutes = fixed is None or fixed.reconverges
+        self._book = fixed and RouteBook(network, fixed, seed)
         unrouted, parked = new_lists(2)
         self._fabric = Fabric(
             self.transit,
@@ -56,7 +58,9 @@ class RoutedEngine(Engine):
             np.zeros(len(network.names), np.int32),
         )
         gates = new_gates(network, self.queues, admit)
-        self._sources = Sources(self._store(network, fixed, seed), gates)
+        self._sources = Sources(fixed is not None, no_routes(seed), gates)
+        if self._book:
+            self._use(self._book, self._book.open(self._fabric.steps))
 
     def run(self, arrivals: Block, until: int) -> None:
         self._with_room(
@@ -66,8 +70,12 @@ class RoutedEngine(Engine):
         )
 
     def set_capacity(self, capacity: Floats) -> None:
-        set_capacity(self.queues, capacity, withdraw=self._adaptive)
-        if self._adaptive:
+        changed = ((capacity > 0) != (self.queues.capacity > 0)).any()
+        set_capacity(self.queues, capacity, withdraw=self._reroutes)
+        if self._reroutes and self._book and changed:
+            batches = self.transit.batches.items
+            self._use(self._book, self._book.converge(self._fabric.steps, batches, capacity))
+        if self._reroutes:
             mark_blocked(self.transit.batches.items, self._fabric.steps.items, capacity)
             retry_parked(self._fabric)
             self._with_room(lambda: strand_queued(self._fabric, self.queues))
@@ -87,36 +95,15 @@ class RoutedEngine(Engine):
         super()._adopt(pools)
         self._fabric = self._fabric._replace(transit=self.transit, steps=pools[2])
 
-    def _widen(self) -> None:
+    def _provide(self) -> None:
         scheduler = self._fabric.scheduler
         if as_python(too_narrow)(self.transit, scheduler):
             self._fabric = self._fabric._replace(scheduler=widened(scheduler))
+        if self._book and self._reroutes and self._fabric.unrouted["head"] != NONE:
+            self._use(
+                self._book, self._book.add_detours(self._fabric.steps, self.transit.batches.items)
+            )
 
-    def _store(self, network: LayeredNetwork, fixed: Columns | None, seed: int) -> FixedRoutes:
-        if fixed is None:
-            return FixedRoutes(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), 0)
-        steps = grown(self._fabric.steps, len(fixed.arcs) + len(fixed.flow))
+    def _use(self, book: RouteBook, steps: Pool) -> None:
         self._fabric = self._fabric._replace(steps=steps)
-        routes = np.empty(len(fixed.flow), np.int64)
-        arcs, step_at = network.layers.joined.arcs, self._fabric.step_at
-        _store_columns(steps, fixed, arcs, network.requests, network.terminals, step_at, routes)
-        first = offsets(np.bincount(fixed.flow, minlength=len(network.requests)))
-        running = np.concatenate(([0.0], np.cumsum(fixed.share)))
-        return FixedRoutes(first, routes, running[1:] - running[first[fixed.flow]], seed)
-
-
-@entry
-def _store_columns(
-    pool: Pool,
-    columns: Columns,
-    arcs: Records,
-    requests: Records,
-    terminals: Ints,
-    step_at: Ints,
-    routes: Ints,
-) -> None:
-    for column in range(len(routes)):
-        request = requests[columns.flow[column]]
-        group = terminals[request.first : request.first + (request.count if request.tree else 0)]
-        route = columns.arcs[columns.first[column] : columns.first[column + 1]]
-        routes[column] = store_route(pool, arcs, route, request.source, group, step_at)
+        self._sources = self._sources._replace(fixed=book.table)

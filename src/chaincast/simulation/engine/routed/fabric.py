@@ -28,7 +28,7 @@ class Fabric(NamedTuple):
 
 
 class FixedRoutes(NamedTuple):
-    """Flow f picks among ``routes[first[f]:first[f + 1]]``. Empty under adaptive policies."""
+    """Entry e picks among ``routes[first[e]:first[e + 1]]``. The first entries are the flows."""
 
     first: Ints
     routes: Ints
@@ -38,6 +38,8 @@ class FixedRoutes(NamedTuple):
 
 
 class Sources(NamedTuple):
+    by_book: bool
+    """Whether the routes are those of ``fixed``, rather than the cheapest."""
     fixed: FixedRoutes
     gates: Records
 

@@ -1,7 +1,9 @@
 """Takes batches off routes that cross a dead resource.
 
 A stranded batch gets a stub in place of its route: a root at the vertex where it is, followed by
-the destinations that it was bound for. It is routed from there like a new arrival.
+the destinations that it was bound for. It is routed from there like a new arrival. Under fixed
+routes, the root's ``resource`` is its entry in the route book, and its ``work`` the number of the
+batch's first packet.
 """
 
 from __future__ import annotations

@@ -27,7 +27,7 @@ def run_slots(
     arrivals: Block,
     until: int,
 ) -> bool:
-    """Run to the start of slot ``until``. False if a pool must grow first; then call again.
+    """Run to the start of slot ``until``. False if Python must supply something first.
 
     Each turn of the loop does the first thing that is due, so it can stop and resume at any turn.
     """
@@ -40,7 +40,8 @@ def run_slots(
         elif clock.slot >= until:
             return True
         elif fabric.unrouted.head != NONE:
-            dispatch_next(fabric, router, queues, sources)
+            if not dispatch_next(fabric, router, queues, sources):
+                break
         elif due == clock.slot:
             _arrive(fabric, arrivals.flow[clock.arrival], arrivals.packets[clock.arrival])
             clock.arrival += 1

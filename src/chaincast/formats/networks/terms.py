@@ -1,0 +1,178 @@
+"""Metrics, costs, risks and priorities in a file's columns and attributes.
+
+A network is of use without them, so a value that cannot be read gets a note and never a refusal.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+from chaincast.errors import ChaincastError, integer, listing, number, quote
+from chaincast.formats.decoding.numerals import parse_number
+from chaincast.formats.decoding.quantity import find_unit
+from chaincast.formats.decoding.table import BLANKS, Cell, Columns, text_of
+from chaincast.model.checks.names import as_name
+from chaincast.model.network import METRIC_RULES
+
+OF_LINKS, OF_NODES, OF_DEMANDS = ("metric", "cost", "risks"), ("cost", "risks"), ("priority",)
+
+_NAMES = {
+    "metric": r"(link|routing)?metric|(igp|ospf|isis)(link)?(metric|cost|weight)|(link)?weight",
+    "cost": r"(link|node|compute|unit|running|routing|transit)?cost",
+    "risks": r"(sr[ln]?g|sharedrisk(link)?(group)?|risk(group)?|duct|conduit)s?(id|name)?s?",
+    "priority": r"priority|prio|priorityclass",
+}
+
+_MONEY = re.compile(r"[$€£¥]|\b(usd|eur|gbp|chf|jpy)\b", re.I)
+
+
+class Heading(NamedTuple):
+    term: str
+    per: str = ""
+    """What a cost is for, as in the ``Mbps`` of ``Cost ($/Mbps)``."""
+    guessed: bool = False
+
+
+@functools.lru_cache(maxsize=4096)
+def parse_heading(text: str) -> Heading | None:
+    plain = _MONEY.sub("", unicodedata.normalize("NFKC", text[:80]).replace("_", " "))
+    per = re.search(r"(?:/|\b[Pp]er\b|(?<=[a-z])Per)([^)\]]*)", plain)
+    name = re.split(r"[(\[]", plain[: per.start()] if per else plain)[0]
+    word = re.sub(r"\W", "", name.casefold())
+    term = next((term for term, names in _NAMES.items() if re.fullmatch(names, word)), None)
+    if term is None or (per and term != "cost"):
+        return None
+    return Heading(term, per[1].strip() if per else "", guessed=word in ("weight", "linkweight"))
+
+
+class TermReader:
+    """Reads the terms of one kind of thing, and then says in a few notes what it could not."""
+
+    def __init__(self, wanted: Iterable[str], kind: str) -> None:
+        self._wanted, self._kind = set(wanted), kind
+        self._faults: dict[tuple[str, str], list[str]] = {}
+        self._guesses: dict[str, set[Any]] = {}
+        self._rivals: dict[str, str] = {}
+
+    def choose(self, headings: Iterable[Any]) -> dict[str, Any]:
+        """The heading for each term. Of several, the first that is not a guess counts."""
+        found = [
+            (meaning, heading)
+            for heading in headings
+            if (meaning := parse_heading(str(heading))) and meaning.term in self._wanted
+        ]
+        chosen: dict[str, Any] = {}
+        for meaning, heading in sorted(found, key=lambda pair: pair[0].guessed):
+            if chosen.setdefault(meaning.term, heading) != heading and not meaning.guessed:
+                self._rivals[str(heading)] = str(chosen[meaning.term])
+        return chosen
+
+    def of_attributes(self, attributes: Mapping[Any, Any], where: str) -> dict[str, Any]:
+        stated = {
+            term: (str(key), attributes[key]) for term, key in self.choose(attributes).items()
+        }
+        return self._read(stated, ".", where)
+
+    def of_rows(self, columns: Columns) -> Callable[[list[Cell], str], dict[str, Any]]:
+        """Claim the table's columns of terms. Returns a reader for its rows."""
+        at = {term: columns.claim(head) for term, head in self.choose(columns.header).items()}
+        figures = [index for term, index in at.items() if term != "risks"]
+        cells = [(n, _bare(row[i])) for n, row in columns.rows for i in figures if i < len(row)]
+        try:
+            mark = columns.table.settle_mark(cells)
+        except ChaincastError:
+            mark = None  # Then each figure that could mean two things is unreadable.
+
+        def read(row: list[Cell], where: str) -> dict[str, Any]:
+            stated = {term: (columns.header[i], row[i]) for term, i in at.items() if i < len(row)}
+            return self._read(stated, mark, where)
+
+        return read
+
+    def notes(self) -> list[str]:
+        notes = [
+            f"{quote(heading)} could not be read as the {term} of {listing(places, 3)}, so "
+            "the default is assumed there."
+            for (heading, term), places in self._faults.items()
+        ]
+        notes += [
+            f"{quote(heading)} was read as the routing metric of the links."
+            for heading, values in self._guesses.items()
+            if values != {1}
+        ]
+        return notes + [
+            f"Of the {self._kind}s' {quote(used)} and {quote(other)}, only the first was read."
+            for other, used in self._rivals.items()
+        ]
+
+    def _read(
+        self, stated: Mapping[str, tuple[str, Any]], mark: str | None, where: str
+    ) -> dict[str, Any]:
+        terms = {}
+        for term, (heading, value) in stated.items():
+            if _is_blank(value):
+                continue
+            meaning = parse_heading(heading) or Heading(term)
+            try:
+                terms[term] = self._value(meaning, value, mark)
+            except (ChaincastError, TypeError):
+                self._faults.setdefault((heading, term), []).append(f"{where} ({quote(value)})")
+                continue
+            if meaning.guessed:
+                self._guesses.setdefault(heading, set()).add(terms[term])
+        return terms
+
+    def _value(self, heading: Heading, value: Any, mark: str | None) -> Any:
+        if heading.term == "risks":
+            return _risks(value)
+        if heading.term == "metric" and str(value).strip().lower() in METRIC_RULES:
+            return str(value).strip().lower()
+        per = heading.per
+        if isinstance(value, str):
+            text, _, own = value.partition("/") if heading.term == "cost" else (value, "", "")
+            value, per = parse_number(text_of(_bare(text)), mark), own.strip() or per
+        if heading.term == "priority":
+            return integer(value)
+        if heading.term == "metric":
+            return number(value, positive=True)
+        return float(f"{number(value) * self._per_usual_unit(per):.15g}")
+
+    def _per_usual_unit(self, per: str) -> float:
+        """What turns a cost per this into one per Gbps, or per core."""
+        per = re.sub(r"\s*(/|\bper\b|\s)\s*(month|mo)$", "", per, flags=re.I)
+        if not per or per.lower() == "unit":
+            return 1.0
+        unit = find_unit(per) or find_unit(per.lower())
+        if unit and self._kind == "link" and unit.kind in ("bps", "B/s"):
+            return 1e9 / unit.size
+        if unit and self._kind == "node" and unit.kind == "cores":
+            return 1 / unit.size
+        raise ChaincastError(f"a cost per {per} is no running cost.")
+
+
+def _bare(cell: Cell) -> Cell:
+    return _MONEY.sub("", cell).strip() if isinstance(cell, str) else cell
+
+
+def _is_blank(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.strip().lower() in BLANKS
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _risks(value: Any) -> tuple[str, ...]:
+    """Names in a list, or between commas, semicolons or bars; numbers between spaces too."""
+    if isinstance(value, str):
+        text = value.strip().removeprefix("[").removesuffix("]")
+        gaps = r"\s+" if re.fullmatch(r"[\d\s]+", text) else r"[,;|\n]"
+        value = [part.strip().strip("'\"") for part in re.split(gaps, text)]
+    elif isinstance(value, set | frozenset):
+        value = sorted(value, key=str)
+    items = value if isinstance(value, list | tuple) else [value]
+    names = (text_of(each) if isinstance(each, float) else each for each in items)
+    return tuple(dict.fromkeys(as_name(name) for name in names if not _is_blank(name)))

@@ -1,0 +1,63 @@
+"""What a failure leaves of a network, and the worst loads over many failures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chaincast.compiled.arrays import Flags, Floats
+from chaincast.display import MOST_ROWS, Table, percent
+from chaincast.model.outage import Outage
+from chaincast.model.units import Units
+from chaincast.planning.answers.parts import LoadedResource
+from chaincast.planning.engine.columns import Columns
+from chaincast.routing.layers import LayeredNetwork
+
+
+class Remains(NamedTuple):
+    network: LayeredNetwork
+    capacity: Floats
+    owed: Flags
+    """The flows that still have to be carried."""
+
+
+def remains(network: LayeredNetwork, outage: Outage | None = None) -> Remains:
+    capacity = network.capacity.copy()
+    capacity[list(outage.lost if outage else ())] = 0.0
+    if outage and outage.excused:
+        network, owed = network.without(outage.excused)
+        return Remains(network, capacity, owed)
+    return Remains(network, capacity, np.ones(len(network.requests), bool))
+
+
+def in_use(network: LayeredNetwork, columns: Columns) -> Flags:
+    """The resources that some route needs. An answer survives the loss of any other."""
+    resources = network.layers.joined.arcs["resource"][columns.arcs]
+    return np.bincount(resources, minlength=len(network.capacity)) > 0
+
+
+class WorstLoads:
+    def __init__(self, intact: Floats) -> None:
+        self._load = intact.copy()
+        self._cause = np.full(len(intact), None, object)
+
+    def add(self, outage: Outage, load: Floats) -> None:
+        worse = load > self._load * (1 + 1e-7)
+        self._load[worse], self._cause[worse] = load[worse], outage.name
+
+    def of(self, resource: int) -> dict[str, Any]:
+        """Fields of a ``LoadedResource``."""
+        return {"worst_load": float(self._load[resource]), "worst_failure": self._cause[resource]}
+
+
+def worst_load_table(resources: Sequence[LoadedResource], units: Units) -> Table:
+    loaded = [(each, each.worst_load) for each in resources if each.worst_load and each.capacity]
+    loaded.sort(key=lambda pair: -round(pair[1] / pair[0].capacity, 6))
+    rows = [
+        [r.name, r.worst_failure or "none", units.work(r.kind, load), percent(load / r.capacity)]
+        for r, load in loaded[:MOST_ROWS]
+    ]
+    header = ["resource", "after the loss of", "load", "of capacity"]
+    return Table("Worst loads of the offered traffic", header, rows, len(loaded), 2)

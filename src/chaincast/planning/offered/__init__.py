@@ -1,0 +1,1 @@
+"""``assign``: how the traffic should go, as it is offered."""

@@ -1,0 +1,204 @@
+"""``assign``: routes the offered traffic for the least delay or cost, or as a policy would."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from chaincast.compiled.arrays import Floats
+from chaincast.display import Progress, part_of
+from chaincast.errors import ChaincastError, choice, number
+from chaincast.model.outage import Outage, kinds_of, list_outages, notes_on
+from chaincast.model.policy import DEFAULT_POLICY, traits_of
+from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.model.terms import running_costs
+from chaincast.model.trace import sample_label, sample_slots
+from chaincast.planning.answers.parts import RouteList, late_flows
+from chaincast.planning.answers.sweep import Remains, WorstLoads, in_use, remains
+from chaincast.planning.engine import columns as pool
+from chaincast.planning.engine.columns import Columns
+from chaincast.planning.engine.pricing import Pricer
+from chaincast.planning.fronts.offered import ROUNDING, Demand, Routing, best_routing
+from chaincast.planning.offered.assignment import Assignment, Carried, Shortfall, Terms
+from chaincast.planning.restricted.fixed import FixedRouting
+from chaincast.planning.restricted.hosts import network_for
+from chaincast.routing.layers import LayeredNetwork
+
+OBJECTIVES = ("delay", "cost")
+
+
+def assign(
+    scenario: Scenario,
+    minimize: str = "delay",
+    ceiling: float = 1,
+    scale: float = 1,
+    deadlines: bool = True,
+    policy: str | None = None,
+    survive: str | Iterable[str] = (),
+    gap: float | None = None,
+    time_limit: float | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Assignment:
+    """Route ``scale`` times the offered traffic, within ``ceiling`` times each capacity.
+
+    It carries as much as it can, higher priorities first. Among such routings it takes the least
+    mean idle delay, or the least cost with ties to the lower delay, and proves a bound on that.
+    With ``deadlines``, only routes that are in time carry anything.
+
+    Under a ``policy`` with fixed routes nothing is optimised: the loads are as offered, and each
+    route carries the share that its most overloaded resource allows. ``survive`` names kinds of
+    single failure to try: ``links``, ``compute``, ``nodes`` and ``risks``. ``gap`` and
+    ``time_limit`` are as in ``capacity``. Of a trace, it takes the sample with the most traffic.
+    """
+    require_scenario(scenario)
+    choice("objective", minimize, OBJECTIVES, "minimize")
+    if (ceiling := number(ceiling, "ceiling", positive=True)) > 1:
+        message = f"expected a share of the capacity, such as 0.8 for 80%, not {ceiling:g}."
+        raise ChaincastError(message, ("ceiling",))
+    scale, kinds = number(scale, "scale", positive=True), kinds_of(survive)
+    gap = gap if gap is None else number(gap, "gap")
+    seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
+    traits = traits_of(DEFAULT_POLICY if policy is None else policy)
+
+    scenario = scenario.split_multicast() if traits.backpressure else scenario
+    network = network_for(scenario, traits.hosts)
+    fixed = FixedRouting(network, traits) if traits.routes else None
+    slot = max(sample_slots(scenario.traces), key=lambda slot: scenario.rates_at(slot).sum())
+    sample = sample_label(scenario.traces, slot) or None
+    terms = Terms(minimize, ceiling, scale, bool(deadlines), policy, sample)
+    assigner = Assigner(network, terms, fixed, gap, seconds)
+    answer = assigner.assignment(scale * scenario.rates_at(slot), kinds, progress)
+    if sample:
+        busiest = f"{sample} is the trace's busiest sample: it has the most traffic in all."
+        answer.notes = (busiest, *answer.notes)
+    return answer
+
+
+class Assigner:
+    def __init__(
+        self,
+        network: LayeredNetwork,
+        terms: Terms,
+        fixed: FixedRouting | None,
+        gap: float | None = None,
+        seconds: float = math.inf,
+    ) -> None:
+        self._network, self._terms, self._fixed, self._gap = network, terms, fixed, gap
+        self._until = time.monotonic() + seconds
+        self._pricer = Pricer(network, terms.deadlines)
+        self._cost = running_costs(network.scenario)
+        self._priority = np.array([flow.priority for flow in network.scenario.flows])
+
+    def assignment(
+        self, rates: Floats, kinds: set[str] | None = None, progress: Progress | None = None
+    ) -> Assignment:
+        network, scenario = self._network, self._network.scenario
+        intact = self._carry(
+            remains(network), rates, None, part_of(progress, 0, 0.1 if kinds else 1)
+        )
+        failures, worst = None, WorstLoads(intact.load) if kinds else None
+        if kinds and worst:
+            outages = list_outages(scenario, kinds)
+            failures = self._sweep(intact, outages, worst, part_of(progress, 0.1, 0.9))
+        in_time = self._terms.deadlines and not self._fixed and not len(intact.routing.unrouted)
+        late = (
+            []
+            if in_time
+            else late_flows(network, rates, self._fixed.columns if self._fixed else None)
+        )
+        notes = [*scenario.notes, *self._notes(intact), *notes_on(scenario, kinds or set())]
+        return Assignment(network, self._terms, intact, late, failures, worst, notes)
+
+    def _carry(
+        self, left: Remains, rates: Floats, start: Columns | None, progress: Progress | None = None
+    ) -> Carried:
+        network, rates, room = left.network, rates * left.owed, left.capacity * self._terms.ceiling
+        pricer = (
+            self._pricer if network is self._network else Pricer(network, self._terms.deadlines)
+        )
+        if self._fixed:
+            routing, load = _as_it_comes(
+                pricer, self._fixed.on(network, left.capacity), rates, room
+            )
+        else:
+            routing = best_routing(
+                pricer,
+                Demand(rates, self._priority),
+                room,
+                cost=self._cost if self._terms.minimize == "cost" else None,
+                start=start,
+                gap=self._gap,
+                time_limit=self._until - time.monotonic(),
+                progress=progress,
+            )
+            load = pool.loads(routing.columns, network.layers.joined.arcs, rates, len(room))
+        routes = RouteList(network, routing.columns, rates)
+        return Carried(routing, routes, rates, load, float(load @ self._cost))
+
+    def _sweep(
+        self, intact: Carried, outages: list[Outage], worst: WorstLoads, progress: Progress | None
+    ) -> list[Shortfall]:
+        """Worst first."""
+        network, start, failures = self._network, intact.routing.columns, []
+        used, flows = in_use(network, start), network.scenario.flows
+        for outage in outages:
+            after = intact
+            if outage.excused or used[list(outage.lost)].any():
+                after = self._carry(remains(network, outage), intact.rates, start)
+                worst.add(outage, after.load)
+            failures.append(
+                Shortfall(
+                    **vars(outage),
+                    carried=after.share,
+                    mean_delay=after.routes.mean_delay,
+                    cost=after.cost,
+                    exact=after.routing.exact,
+                    cut_off=[flows[flow].name for flow in after.routing.unrouted],
+                    short=[flows[flow].name for flow in after.short],
+                )
+            )
+            if progress:
+                progress(len(failures) / len(outages))
+        return sorted(failures, key=lambda each: (round(each.carried, 9), -(each.mean_delay or 0)))
+
+    def _notes(self, intact: Carried) -> list[str]:
+        scenario, notes = self._network.scenario, []
+        if scenario.events:
+            notes.append("This ignores events: it is for the network as it starts.")
+        if self._terms.minimize == "cost" and not self._cost.any():
+            notes.append("No link or node has a 'cost', so every routing is free.")
+        if scenario.traces and intact.share == 1 and not self._carries_every_sample(intact):
+            notes.append(
+                "These routes would be overloaded in another sample, which has more traffic in "
+                "some places. 'capacity' says whether every sample can fit."
+            )
+        return notes
+
+    def _carries_every_sample(self, intact: Carried) -> bool:
+        network, terms = self._network, self._terms
+        room, arcs = network.capacity * terms.ceiling * (1 + 1e-7), network.layers.joined.arcs
+        samples = map(network.scenario.rates_at, sample_slots(network.scenario.traces))
+        loads = (pool.loads(intact.routing.columns, arcs, rates, len(room)) for rates in samples)
+        return all((terms.scale * load <= room).all() for load in loads)
+
+
+def _as_it_comes(
+    pricer: Pricer, columns: Columns, rates: Floats, room: Floats
+) -> tuple[Routing, Floats]:
+    """What fixed routes carry, and the loads that are offered to them."""
+    arcs = pricer.network.layers.joined.arcs
+    columns = pool.select(columns, pool.costs(columns, arcs, np.where(room > 0, 0.0, np.inf)) == 0)
+    load = pool.loads(columns, arcs, rates, len(room))
+    passing = np.divide(room, load, out=np.ones(len(room)), where=load > room * (1 + ROUNDING))
+    allowed, used = 1.0 - pricer.late(columns), arcs[columns.arcs]
+    route = np.repeat(np.arange(len(allowed)), np.diff(columns.first))
+    np.minimum.at(allowed, route, np.where(used["work"] > 0, passing[used["resource"]], 1.0))
+    unrouted = np.flatnonzero((np.bincount(columns.flow, allowed, len(rates)) == 0) & (rates > 0))
+    columns = columns._replace(share=columns.share * allowed)
+    return Routing(
+        columns, unrouted, float(rates[columns.flow] @ columns.share), math.nan, True
+    ), load
