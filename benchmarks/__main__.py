@@ -5,7 +5,7 @@ import sys
 # Idle BLAS threads spin, and their time would count as ours or a peer's.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-PEERS = ["simulators", "planners", "trees", "cores", "control"]
+PEERS = ["simulators", "planners", "offered", "trees", "cores", "control"]
 OTHERS = ["scale", "growth", "startup", "policies", "release"]
 
 names = sys.argv[1:] or PEERS

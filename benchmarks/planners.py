@@ -15,8 +15,11 @@ from benchmarks.measure import in_turns, line, ratios, spread, timed
 from chaincast.routing.layers import LayeredNetwork
 
 
-def arc_program(scenario):
-    """One commodity per source, with rates scaled to the capacities. Only the solve is timed."""
+def arc_program(scenario, scale=None):
+    """One commodity per source, with rates scaled to the capacities. Only the solve is timed.
+
+    Gives the largest factor, or with ``scale`` the least mean delay at that factor.
+    """
     network = LayeredNetwork(scenario)
     graph = network.graphs[network.requests[0].chain]
     arcs, vertices = graph.arcs, len(graph.first_out) - 1
@@ -41,9 +44,13 @@ def arc_program(scenario):
     upper = np.concatenate((np.zeros(demand.size), network.capacity / unit))
     model.addRows(len(upper), np.where(upper > 0, -np.inf, 0.0), upper, 0, [], [], [])
     cost, bounds = np.append(np.zeros(count - 1), -1.0), (np.zeros(count), np.full(count, np.inf))
+    if scale is not None:
+        delays = network.delays[network.arcs_of(network.requests[0].chain)]
+        cost = np.append(np.tile(delays, len(sources)), 0.0)
+        bounds[0][-1] = bounds[1][-1] = scale
     model.addCols(count, cost, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
     seconds, _ = timed(model.run)
-    return seconds, -model.getObjectiveValue()
+    return seconds, model.getObjectiveValue() / (-1 if scale is None else scale * rates.sum())
 
 
 def like_germany50(name):
@@ -75,11 +82,14 @@ def compare(label, scenario, rounds):
     return statistics.median(ratios(*seconds))
 
 
+def large_sndlib():
+    """The networks of 35 nodes or more."""
+    files = (Path(topohub.__file__).parent / "data" / "sndlib").glob("*.json")
+    return sorted(p.stem for p in files if len(topohub.get(f"sndlib/{p.stem}")["nodes"]) >= 35)
+
+
 def main():
     compare("germany50.yaml", case("germany50"), 5)
-    names = sorted(
-        p.stem for p in (Path(topohub.__file__).parent / "data" / "sndlib").glob("*.json")
-    )
-    large = [name for name in names if len(topohub.get(f"sndlib/{name}")["nodes"]) >= 35]
+    large = large_sndlib()
     gains = [compare(name, like_germany50(name), 3) for name in large]
     line(f"geometric mean over these {len(large)}", f"{statistics.geometric_mean(gains):.3g}")

@@ -17,7 +17,7 @@ from chaincast.routing.layers import LayeredNetwork
 def fit(scenario, random):
     """Size the links to about their fewest-hop load, so that most are near their limit at once."""
     layered = LayeredNetwork(scenario)
-    routes, rates = fewest_hop_routes(layered), scenario.rates_at(0)
+    routes, rates = fewest_hop_routes(layered, layered.capacity), scenario.rates_at(0)
     arcs = layered.layers.joined.arcs[routes.arcs]
     load = np.bincount(
         arcs["resource"],

@@ -72,3 +72,17 @@ def test_a_long_run_shows_progress_and_stops_on_ctrl_c():
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130
     os.close(ours)
+
+
+def test_the_flags_of_the_planning_commands_are_their_arguments():
+    file = CASES.parent / "timed" / "timed-1.yaml"
+    scenario, flags = chaincast.load(file), "--minimize cost --ceiling 0.9 --scale 6 --no-deadlines"
+    answer = chaincast.assign(scenario, "cost", 0.9, 6, False, survive=["links", "nodes"])
+    assert (
+        strict(cli("assign", file, *flags.split(), "--survive=links,nodes", "--json"))
+        == answer.to_dict()
+    )
+    plan = chaincast.capacity(scenario, deadlines=True, survive=["nodes"])
+    assert (
+        strict(cli("capacity", file, "--deadlines", "--survive=nodes", "--json")) == plan.to_dict()
+    )

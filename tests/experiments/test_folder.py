@@ -7,7 +7,7 @@ import pytest
 from helpers import CASES, SMALL, case, cli, lines
 
 from chaincast import ChaincastError, compare
-from chaincast.model.scenario import fingerprint
+from chaincast.model.checks.fingerprint import fingerprint
 
 
 def test_a_killed_comparison_resumes(tmp_path):

@@ -24,3 +24,14 @@ def test_figures_draw_on_given_axes_and_keep_names():
     for result in (scenario, plan, run):
         assert "<table" in result._repr_html_()
         assert "</script>" not in result._repr_html_()
+
+
+def test_the_map_of_an_assignment():
+    answer = chaincast.assign(odd_scenario(), policy="ecmp", ceiling=0.8, scale=4)
+    texts = set(ElementTree.fromstring(render(figures.network_map(answer), "svg")).itertext())
+    assert {
+        *ODD_NAMES,
+        "utilisation by the offered traffic (%)",
+        "at or over the ceiling of 80%",
+    } <= texts
+    assert "</script>" not in answer._repr_html_()

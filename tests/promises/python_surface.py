@@ -18,8 +18,8 @@ from promises.facts import DEMANDS, add_data, by_default, kind_of, new_facts
 ROOT = Path(__file__).parents[2]
 MODULES = ("chaincast", "chaincast.figures", "chaincast.rl")
 POLICIES = ["ucnc-plus", "ucnc", "nearest-source", "nearest-destination"]
-POLICIES += ["shortest", "planned", "dcnc", "edcnc", "ucnc/fifo", "ucnc/split"]
-_RESULTS = ("Comparison", "Decision", "Plan", "Region", "Run", "SteinerTree", "Study")
+POLICIES += ["shortest", "planned", "ecmp", "dcnc", "edcnc", "ucnc/fifo", "ucnc/split"]
+_RESULTS = ("Assignment", "Comparison", "Decision", "Plan", "Region", "Run", "SteinerTree", "Study")
 """Only chaincast builds these, so the arguments of their classes are not promised."""
 _PROTOCOLS = ("__iter__", "__len__", "__getitem__", "__hash__", "_repr_html_")
 
@@ -93,7 +93,7 @@ def _add_signature(facts, name, function):
 def samples():
     """An object of each public class, with as few parts left empty as can be."""
     tour, ring = (chaincast.load(INPUTS / f"{name}.yaml") for name in ("tour", "ring"))
-    star = chaincast.load(INPUTS / "star.yaml")
+    star, tight = (chaincast.load(INPUTS / f"{name}.yaml") for name in ("star", "tight"))
     controller, simulation = chaincast.Controller(tour), chaincast.Simulation(ring, "manual")
     decision = chaincast.Controller(star).route("feed")
     environment = gymnasium.make("chaincast.rl:chaincast/Routing-v0", scenario=ring).unwrapped
@@ -106,6 +106,10 @@ def samples():
         chaincast.capacity(tour, failures=True),
         chaincast.capacity(star, failures=True),
         chaincast.capacity(chaincast.load(INPUTS / "unbuilt.yaml")),
+        *(tight, *tight.network.links, *tight.network.nodes, tight.network),
+        chaincast.capacity(tight, survive="nodes,risks"),
+        chaincast.assign(tight, survive="nodes,risks"),
+        chaincast.assign(tour, survive="links,compute"),
         chaincast.simulate(tour),
         chaincast.region(ring, "feed", "ping"),
         chaincast.compare(ring, POLICIES, [0.3], 2, 500),

@@ -3,11 +3,13 @@ import shlex
 from dataclasses import replace
 
 import pytest
-from helpers import CASES, case, cli
+from helpers import CASES, build, case, cli, fault, flow
 
 import chaincast
 from chaincast.planning.capacity.planner import Planner
-from chaincast.report.sizing import choose_design
+from chaincast.report import questions
+from chaincast.report.page.map_data import map_data
+from chaincast.report.sizing import Design, choose_design
 
 QUICK = {"loads": [0.3, 0.8], "replications": 2, "slots": 2000}
 
@@ -52,3 +54,37 @@ def test_a_study_solves_each_plan_once(monkeypatch, events):
     policies = ["ucnc", "nearest-source", "ucnc/split", "ucnc-plus/split", "shortest"]
     chaincast.study(scenario, None, policies, [0.5], 1, 100)
     assert len(solved) == len(set(solved)) == 5
+
+
+def test_a_study_draws_the_offered_traffic_and_advises_whole_links():
+    result = chaincast.study(fault("both-ways"), None, ["ucnc"], [0.5], 1, 100)
+    assert [link["used"] for link in map_data(result.assignment)["links"]] == [0.8, 0.8]
+    (upgrade,) = result.upgrades
+    assert (upgrade.resources, upgrade.factor) == (
+        ["link A – B", "link B – C"],
+        pytest.approx(1.875),
+    )
+    assert "must grow together" in dict(result.answers())["Upgrade"]
+
+
+@pytest.mark.parametrize(
+    ("name", "headline"),
+    [
+        ("one-thin-link", "Overloaded: only 99.0% of the traffic can be carried."),
+        (
+            "deadline",
+            "Late: there is room for the traffic, but only 20.0% of it can arrive in time.",
+        ),
+    ],
+)
+def test_the_headline_is_true(name, headline):
+    assert chaincast.study(fault(name), None, ["ucnc"], [0.5], 1, 100).headline == headline
+
+
+def test_a_study_resumes_with_the_design_that_its_folder_has(tmp_path, monkeypatch):
+    scenario = build(["a-b"], [flow("a", "b", 0.5)])
+    first = chaincast.study(scenario, tmp_path, ["ucnc"], [0.7], 2, 150)
+    monkeypatch.setattr(questions, "choose_design", lambda _: Design(["shortest"], [0.5], 1, 90))
+    again = chaincast.study(scenario, tmp_path)
+    assert again.design == Design(["shortest", "ucnc"], [0.5, 0.7], 2, 150)
+    assert again.comparison.rows[-2:] == first.comparison.rows

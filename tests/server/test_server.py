@@ -200,3 +200,14 @@ def test_schemathesis_finds_no_server_error(scenario, tmp_path):
         result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=env)
     assert result.returncode == 0, result.stdout
     assert "Tested: 6" in result.stdout
+
+
+def test_the_failure_of_each_risk_outlives_a_restart(tmp_path):
+    links = "[{from: a, to: b, risks: x}, {from: b, to: c, risks: y}, {from: c, to: d}]"
+    file = tmp_path / "s.yaml"
+    file.write_text(f"network: {{link_defaults: {{capacity: 1}}, links: {links}}}")
+    with serving(file, "--state", tmp_path / "db") as (client, _):
+        for risk in "xy":
+            client.post("/v1/events", json={"risk": risk, "state": "down"}).raise_for_status()
+    with serving(file, "--state", tmp_path / "db") as (client, _):
+        assert column(client, "capacity") == [0, 0, 0, 0, 1, 1]

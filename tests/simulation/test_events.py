@@ -27,7 +27,7 @@ def test_a_run_stays_stable_through_a_cut(policy):
     assert simulate(scenario, "planned", scale=2.1, slots=60_000).stable is False
 
 
-@pytest.mark.parametrize("policy", ["ucnc-plus", "shortest", "edcnc"])
+@pytest.mark.parametrize("policy", ["ucnc-plus", "shortest", "ecmp", "edcnc"])
 def test_packets_wait_out_a_failure(policy):
     events = [{"at": 100, "node": "b", "state": "down"}, {"at": 300, "node": "b", "state": "up"}]
     scenario = build(
@@ -41,7 +41,9 @@ def test_packets_wait_out_a_failure(policy):
 
 
 @settings(max_examples=60)
-@given(scenarios(with_events=True), st.sampled_from(["ucnc-plus", "nearest-source", "planned"]))
+@given(
+    scenarios(with_events=True), st.sampled_from(["ucnc-plus", "nearest-source", "planned", "ecmp"])
+)
 def test_after_recovery_every_packet_arrives_once(scenario, policy):
     repairs = [Event(50, node=node.name, state="up") for node in scenario.network.nodes]
     repairs += [Event(50, node=each.node, compute=50) for each in scenario.resources if each.node]
@@ -82,3 +84,38 @@ def test_either_repair_undoes_either_cut(cut, repair):
         ).in_flight
         == 0
     )
+
+
+def test_a_part_is_down_while_any_of_its_risks_is():
+    links = [
+        {"from": "a", "to": "b", "risks": ["duct", "bridge"]},
+        {"from": "b", "to": "c", "risks": "duct"},
+        "c-d",
+    ]
+    changes = [
+        ("duct", "down"),
+        ("bridge", "down"),
+        ("duct", "up"),
+        ("bridge", "up"),
+        ("grid", "down"),
+    ]
+    events = [{"at": at, "risk": risk, "state": state} for at, (risk, state) in enumerate(changes)]
+    nodes = {"d": {"compute": 1, "risks": "grid"}}
+    simulation, seen = Simulation(build(links, [flow("a", "c")], nodes, events=events)), []
+    for _ in changes:
+        seen.append(simulation.observe().capacity[::2].tolist())
+        simulation.step()
+    assert seen == [[0, 0, 1, 1], [0, 0, 1, 1], [0, 1, 1, 1], [1, 1, 1, 1], [1, 1, 0, 0]]
+
+
+@pytest.mark.parametrize(
+    ("event", "message"),
+    [
+        ({"risk": "dukt", "state": "down"}, r"events\[0\].risk: .*Did you mean 'duct'"),
+        ({"risk": "duct", "capacity": 0}, "sets only 'state'"),
+        ({"risk": "duct", "node": "a", "state": "down"}, "names either"),
+    ],
+)
+def test_a_bad_event_on_a_risk(event, message):
+    with pytest.raises(chaincast.ChaincastError, match=message):
+        build([{"from": "a", "to": "b", "risks": "duct"}], [], events=[{"at": 1, **event}])

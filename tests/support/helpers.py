@@ -116,3 +116,12 @@ SMALL = {
 
 def lines(path):
     return path.read_text().splitlines() if path.exists() else []
+
+
+def fault(name):
+    return chaincast.load(CASES.parent / "faults" / f"{name}.yaml")
+
+
+def words(result):
+    """Its text on one line."""
+    return " ".join(str(result).split())

@@ -128,7 +128,7 @@ def test_a_price_is_what_one_more_unit_buys():
     ]
     words = " ".join(str(plan).split())
     assert "does not fit" in words
-    assert "1 packets/slot more on b -> c raises the factor by up to 0.25" in words
+    assert "Adding 1 packets/slot to link b – c (both ways) raises it to 0.75" in words
 
 
 def test_traffic_that_needs_nothing_is_unlimited():

@@ -10,6 +10,7 @@ from strategies import scenarios
 
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.generation import Generation
+from chaincast.planning.engine.pricing import Tariff
 from chaincast.planning.fronts.factor import Solver
 from chaincast.routing.layers import LayeredNetwork
 
@@ -20,7 +21,7 @@ class LeastWork(Generation):
     least, bound = math.inf, 0.0
 
     def tariff(self, price):
-        return price + 1
+        return Tariff(price + 1)
 
     def worth(self, columns):
         return (
@@ -45,9 +46,8 @@ def test_a_small_front_equals_the_arc_flow_program(scenario):
     assume(start.factor < math.inf)
     scale = 0.9 * start.factor
     search = LeastWork(solver.pricer, scale * scenario.rates_at(0), network.capacity, math.inf)
-    master = search.new_master(search.per_work, 1.0, limited=False)
+    master = search.new_master(start.columns, search.per_work, 1.0, limited=False)
     master.aim(search.worth)
-    master.add(start.columns)
     assert search.generate(master)
     assert search.closed()
     assert search.least == pytest.approx(naive.arc_flow_work(scenario, scale), rel=1e-6)

@@ -15,5 +15,5 @@ def test_a_warm_start_reaches_what_a_cold_one_does(name):
     warm, cold = (solver.solve(rates, capacity, start=each) for each in (start, None))
     assert warm.exact
     assert warm.factor == pytest.approx(cold.factor, rel=1e-7)
-    achieved = factor_of_routes(network, warm.columns, rates, capacity)
+    achieved = factor_of_routes(solver.pricer, warm.columns, rates, capacity)
     assert achieved.factor == pytest.approx(warm.factor, rel=1e-12)

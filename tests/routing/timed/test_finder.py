@@ -1,0 +1,45 @@
+import math
+
+import enumerated
+import numpy as np
+import pytest
+
+from chaincast import Flow
+from chaincast.routing.layers import LayeredNetwork, arc_costs
+from chaincast.routing.timed import finder as timed
+from chaincast.routing.trees.finder import TreeFinder
+
+
+def searches(seed):
+    """For some terms: the finder, its arguments, and the best worth over all trees."""
+    scenario, random = (
+        enumerated.random_scenario(seed, nodes=7, extra=4),
+        np.random.default_rng(seed),
+    )
+    flow = Flow("group", "a", list("bcdefg")[: 4 + seed % 3])
+    network = LayeredNetwork(scenario)
+    graph, price = network.graphs[0], random.choice([0, 0, 1, 2.5, 6], len(network.capacity))
+    routes = [(work @ price, delay) for work, delay in enumerated.all_routes(scenario, flow)]
+    least = min(delay for _, delay in routes)
+    finder = timed.TimedFinder(graph, network.delays[network.arcs_of(0)], TreeFinder(graph))
+    requests, terminals = network.encode([flow])
+    root = finder.root(int(requests[0].source), finder.weights(arc_costs(graph, price)))
+    for weight, limit in ((3 / least, math.inf), (0, 1.2 * least), (1 / least, 1.5 * least)):
+        best = min(cost + weight * delay for cost, delay in routes if delay <= limit)
+        yield finder, (root, terminals, timed.Terms(weight, limit, math.inf)), best
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_exact_search_equals_the_best_of_all_trees(seed):
+    for finder, arguments, best in searches(seed):
+        tree = finder.tree(*arguments, "auto", math.inf)
+        assert (tree.cost, tree.bound) == pytest.approx((best, best))
+
+
+@pytest.mark.parametrize("steps", [1, 300])
+@pytest.mark.parametrize("seed", range(20))
+def test_a_search_that_runs_out_still_brackets_the_best(seed, steps, monkeypatch):
+    monkeypatch.setattr(timed, "_STEPS", {"quick": 1e9 if steps > 1 else 1, "auto": steps})
+    for finder, arguments, best in searches(seed):
+        tree = finder.tree(*arguments, "quick", math.inf)
+        assert tree.bound <= best * (1 + 1e-9) <= tree.cost * (1 + 2e-9) < math.inf
