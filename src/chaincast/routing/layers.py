@@ -78,6 +78,7 @@ class LayeredNetwork:
     def __init__(self, scenario: Scenario, pins: Sequence[tuple[str, ...]] | None = None) -> None:
         self.scenario = scenario
         self.names = [node.name for node in scenario.network.nodes]
+        self._position = {name: index for index, name in enumerate(self.names)}
         self.capacity = np.array([resource.capacity for resource in scenario.resources])
         links = scenario.network.links
         self.latency = np.array(
@@ -102,16 +103,16 @@ class LayeredNetwork:
         self, flows: Sequence[Flow], pins: Sequence[tuple[str, ...]] | None = None
     ) -> tuple[Records, Ints]:
         """Requests for some flows, and the terminals that they point into."""
-        index, ends = self.scenario.network.index, list(map(self.scenario.destinations, flows))
+        position, ends = self._position, [flow.to or self.names for flow in flows]
         requests = np.zeros(len(flows), REQUEST)
         keys = zip((flow.service for flow in flows), pins or [()] * len(flows), strict=True)
         requests["chain"] = [self._chain_index[key] for key in keys]
-        requests["source"] = [index(flow.source) for flow in flows]
-        requests["count"] = counts = np.array([len(each) for each in ends], np.int64)
+        requests["source"] = [position[flow.source] for flow in flows]
+        requests["count"] = counts = np.fromiter(map(len, ends), np.int64, len(ends))
         requests["first"] = offsets(counts)[:-1]
         requests["tree"] = (counts > 1) & np.array([flow.cast != "anycast" for flow in flows], bool)
         last = np.array([len(chain) * len(self.names) for chain in self.chains])[requests["chain"]]
-        terminals = np.repeat(last, counts) + [index(node) for each in ends for node in each]
+        terminals = np.repeat(last, counts) + [position[node] for each in ends for node in each]
         return requests, terminals.astype(np.int32)
 
     def terminals_of(self, flow: int) -> Ints:

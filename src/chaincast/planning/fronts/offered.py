@@ -161,6 +161,9 @@ class _Offered(Generation):
             near = abs(value - self.blend_bound) <= 3e-3 * value or not len(quotes.columns.flow)
             if (near and excess < (0.03 if brief else _MARGIN)) or self.all_closed():
                 break
+            if not brief and turn >= 10:
+                # A limit that stays broken needs a high price, which a soft spring is slow to reach.
+                springs.stiffness[springs.excess * self.per_work > _MARGIN] *= 1.15
             in_use = np.concatenate((columns.share > 0, np.ones(len(quotes.columns.flow), bool)))
             columns = pool.select(pool.concatenate([columns, quotes.columns]), in_use)
         return columns
