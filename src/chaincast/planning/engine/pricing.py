@@ -21,6 +21,7 @@ from chaincast.routing.heap import pop
 from chaincast.routing.layers import LayeredNetwork, arc_costs
 from chaincast.routing.paths.astar import list_path
 from chaincast.routing.paths.dijkstra import Search, new_search, relax_out, reset, seed
+from chaincast.routing.timed.batch import Batch
 from chaincast.routing.timed.finder import Terms, TimedFinder
 from chaincast.routing.trees.finder import TreeFinder
 
@@ -166,19 +167,22 @@ class Pricer:
             return paths
         _check(until)
         chain = int(job.requests["chain"][paths.flow[0]])
-        finder, start = self._timed_finder(chain), self.network.arcs_of(chain).start
-        arcs, root, found = finder.weights(cost[chain]), None, {}
         flows = paths.flow[late]
-        for flow, (_, source, first, count, _) in zip(
-            flows, job.requests[flows].tolist(), strict=True
-        ):
-            root = root if root and root.vertex == source else finder.root(source, arcs)
-            terminals = job.terminals[first : first + count]
-            path = finder.path(root, terminals, self.limits[flow], job.threshold[flow])
-            job.lower[flow] = max(job.lower[flow], path.bound)
-            if path.cost < job.threshold[flow]:
-                found[flow] = path.arcs + start
-        return concatenate([pool.select(paths, ~late), pool.from_routes(found)])
+        bound, size = np.empty(len(flows)), np.empty(len(flows), np.int64)
+        batch = Batch(
+            job.requests[flows],
+            self.limits[flows],
+            job.threshold[flows],
+            bound,
+            size,
+            job.terminals,
+        )
+        arcs = (
+            self._timed_finder(chain).paths(cost[chain], batch) + self.network.arcs_of(chain).start
+        )
+        job.lower[flows] = np.maximum(job.lower[flows], bound)
+        timely = new_columns(flows[size != NONE], size[size != NONE], arcs)
+        return concatenate([pool.select(paths, ~late), timely])
 
     def _all_trees(
         self, cost: dict[int, Floats], weight: float, job: _Job, method: str, until: float

@@ -162,7 +162,7 @@ class _Offered(Generation):
             if (near and excess < (0.03 if brief else _MARGIN)) or self.all_closed():
                 break
             if not brief and turn >= 10:
-                # A limit that stays broken needs a high price, which a soft spring is slow to reach.
+                # A limit that stays broken needs a high price, which a soft spring nears slowly.
                 springs.stiffness[springs.excess * self.per_work > _MARGIN] *= 1.15
             in_use = np.concatenate((columns.share > 0, np.ones(len(quotes.columns.flow), bool)))
             columns = pool.select(pool.concatenate([columns, quotes.columns]), in_use)

@@ -11,6 +11,7 @@ import numpy as np
 from chaincast.compiled.arrays import NONE, Flags, Floats, Ints
 from chaincast.routing.graph import Graph
 from chaincast.routing.paths.dijkstra import distances_from, new_search
+from chaincast.routing.timed.batch import Batch, search_batch
 from chaincast.routing.timed.labels import QUEST, Weights, list_arcs, new_labels, search_labels
 from chaincast.routing.trees.finder import FoundTree, TreeFinder
 from chaincast.routing.trees.search import CLOSED, FEW_TERMINALS, affordable_terminals
@@ -67,6 +68,31 @@ class TimedFinder:
             nearest = terminals[[np.argmin(root.guide.delay[terminals])]]
             return self._quickest(root, nearest, terms)._replace(bound=found.bound)
         return found
+
+    def paths(self, cost: Floats, batch: Batch) -> Ints:
+        """As ``path``, for each request. Returns the arcs of all that were found, end to end."""
+        arcs, count, vertices = self.weights(cost), len(batch.requests), self._size[0]
+        guide, room = (
+            Weights(np.empty(vertices), np.empty(vertices)),
+            np.empty(32 * count + vertices, np.int32),
+        )
+        done, parts = 0, []
+        while done < count:
+            labels = self._labels._replace(guide=guide)
+            labels.fill["full"] = False
+            done, used = search_batch(
+                self._graph, arcs, batch, done, self._quest[0], labels, self._search, room
+            )
+            parts.append(room[:used].copy())
+            if labels.fill["full"]:
+                _, source, first, size, _ = batch.requests[done].item()
+                terminals, cutoff = batch.terminals[first : first + size], batch.cutoff[done]
+                path = self.path(self.root(source, arcs), terminals, batch.limit[done], cutoff)
+                batch.bound[done] = path.bound
+                batch.size[done] = len(path.arcs) if path.cost < cutoff else NONE
+                parts.append(path.arcs if path.cost < cutoff else _NO_ARCS)
+                done += 1
+        return np.concatenate(parts)
 
     def tree(
         self, root: Root, terminals: Ints, terms: Terms, method: str, seconds: float
