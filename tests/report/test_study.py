@@ -3,7 +3,7 @@ import shlex
 from dataclasses import replace
 
 import pytest
-from helpers import CASES, build, case, cli, fault, flow
+from helpers import CASES, build, case, cli, fault, flow, resized
 
 import chaincast
 from chaincast.planning.capacity.planner import Planner
@@ -88,3 +88,11 @@ def test_a_study_resumes_with_the_design_that_its_folder_has(tmp_path, monkeypat
     again = chaincast.study(scenario, tmp_path)
     assert again.design == Design(["shortest", "ucnc"], [0.5, 0.7], 2, 150)
     assert again.comparison.rows[-2:] == first.comparison.rows
+
+
+def test_upgrades_and_failures_are_about_the_factor_in_time():
+    result = chaincast.study(resized(fault("deadline"), rates=0.1), None, ["ucnc"], [0.5], 1, 100)
+    answers = dict(result.answers())
+    assert result.headline == "The traffic fits in time, with 100% headroom."
+    assert "link A – B raises the factor in time to 3 (+50.0%)" in answers["Upgrade"]
+    assert "still fits in time after 2 of 3" in answers["Failures"]

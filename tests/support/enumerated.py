@@ -198,7 +198,7 @@ def check_assignment(answer, within=True):
         if data["deadlines"] and own.deadline is not None and route["rate"]:
             assert route["delay"] <= own.deadline * (1 + 1e-8)
         carried[index] += route["rate"]
-        delays[index] += [(route["delay"], route["rate"])] * (route["rate"] > 0)
+        delays[index] += [(route["delay"], route["rate"])]
     rates = np.array([each["offered"] for each in data["flows"]])
     assert carried == pytest.approx(rates * [each["carried"] for each in data["flows"]])
     assert data["carried"] == pytest.approx(carried.sum() / rates.sum())
@@ -207,7 +207,7 @@ def check_assignment(answer, within=True):
         assert load == pytest.approx([each["load"] for each in data["resources"]])
         assert data["cost"] == pytest.approx(money(scenario) @ load)
     for own, pairs in zip(data["flows"], delays, strict=True):
-        if pairs:
+        if own["carried"]:
             values, weights = zip(*pairs, strict=True)
             assert own["mean_delay"] == pytest.approx(np.average(values, weights=weights))
             assert own["worst_delay"] == max(values)

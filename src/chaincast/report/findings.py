@@ -66,6 +66,11 @@ class Study(Result):
         return fits(self.plan)
 
     @property
+    def deciding(self) -> Plan:
+        """The plan behind limits, upgrades and failures: in time, unless a flow never is."""
+        return self.in_time if self.in_time and self.in_time.factor > 0 else self.plan
+
+    @property
     def headline(self) -> str:
         factor, timely = (self.in_time or self.plan).factor, " in time" * bool(self.in_time)
         if self.fits and self._timely.carried < 1:
@@ -89,27 +94,34 @@ class Study(Result):
         """Each question that a planner asks, with its answer."""
         answers = [
             ("Capacity", self._verdict),
-            ("Limit", limit(self.plan)),
+            ("Limit", limit(self.deciding)),
             ("Upgrade", self._upgrades()),
             ("Delay", self._delay()),
             ("Joint control", self._gain(*PINNED)),
             ("Multicast", self._gain("split")),
-            ("Failures", after_failures(self.plan) if self.plan.failures else ""),
+            ("Failures", after_failures(self.deciding) if self.deciding.failures else ""),
             ("Changes", self._changes()),
         ]
         return [(topic, text) for topic, text in answers if text]
 
     def _upgrades(self) -> str:
-        sentences = []
+        sentences, plan = [], self.deciding
+        what = (
+            "factor in time"
+            if plan.deadlines
+            else "factor, deadlines aside,"
+            if self.in_time
+            else "factor"
+        )
         for upgrade in self.upgrades:
-            gain, count = upgrade.factor / self.plan.factor - 1, len(upgrade.resources)
+            gain, count = upgrade.factor / plan.factor - 1, len(upgrade.resources)
             names = " and ".join(upgrade.resources) if count < 3 else listing(upgrade.resources, 5)
             text = f"{UPGRADE - 1:.0%} more capacity for {names}"
-            if upgrade.factor <= self.plan.upper_bound * (1 + 1e-7):
+            if upgrade.factor <= plan.upper_bound * (1 + 1e-7):
                 outcome = "buys nothing" if upgrade.exact else "shows no gain beyond the plan's gap"
                 sentences.append(f"{text} {outcome}, as much else is just as full.")
                 continue
-            text += f" raises the factor to {figure(upgrade.factor)} (+{percent(gain)})."
+            text += f" raises the {what} to {figure(upgrade.factor)} (+{percent(gain)})."
             if count > 1 and upgrade is self.upgrades[0]:
                 alone = "buys nothing" if upgrade.exact else "shows no gain beyond the plan's gap"
                 text += f" They must grow together: leave any one out, and the rest {alone}."

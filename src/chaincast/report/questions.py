@@ -78,6 +78,11 @@ def ask(
             "Failures, upgrades and the other policies' capacities are solved to within 1%."
         )
     planner.sweep(plan, set(PARTS), part_of(progress, 0.7, 0.1), most)
+    deciding = planner
+    if inquiry.other and inquiry.other[0].factor > 0:
+        deciding = inquiry.in_time.planner
+        deciding.gap = planner.gap
+        deciding.sweep(inquiry.other[0], set(PARTS), None, most)
     if len(plan.failures or ()) == most:
         notes.append(f"Only the failures of the {most} busiest links and sites were tried.")
     with ThreadPoolExecutor(cores) as pool:
@@ -100,7 +105,7 @@ def ask(
             ]
         alternatives, upgrades, polygon = (
             _alternatives(plans, planner.gap),
-            _upgrades(planner),
+            _upgrades(deciding),
             _region(steady),
         )
         runs: list[Run] = [future.result() for future in stated]

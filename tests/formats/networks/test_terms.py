@@ -180,3 +180,11 @@ def test_a_result_folder_is_not_resumed_with_other_metrics(tmp_path):
     chaincast.compare(first, ["ecmp"], [0.5], 1, 10, out=tmp_path)
     with pytest.raises(ChaincastError, match="other metrics"):
         chaincast.compare(scenario, ["ecmp"], [0.5], 1, 10, out=tmp_path)
+
+
+def test_several_columns_of_risks_add_up_and_a_rating_is_none(tmp_path):
+    scenario = around(
+        written(tmp_path, "from,to,capacity,SRLG 1,SRLG 2,Duct,Risk\na,b,1,7,8,d,high\n")
+    )
+    assert terms_of(scenario) == [(1, 0, ("7", "8", "d"))]
+    assert "'Risk' could not be read" in scenario.notes[0]

@@ -94,3 +94,10 @@ def test_a_multicast_flow_still_owes_its_other_destinations(policy):
         "d": 2,
     }
     assert {each.node: each.carried for each in answer.failures} == {"a": 1, "b": 0, "c": 1, "d": 1}
+
+
+def test_a_failure_that_hits_a_higher_class_is_named():
+    flows = [flow("a", "b", 0.9, name="bulk"), flow("a", "c", 0.1, name="alarm", priority=9)]
+    text = words(assign(build(["a-b", "a-c"], flows), survive="links"))
+    assert "The worst is the loss of link a – b" in text
+    assert "The loss of link a – c hits a higher priority: it cuts off alarm." in text

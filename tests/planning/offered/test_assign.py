@@ -135,7 +135,8 @@ def test_a_trace_is_taken_at_its_busiest_sample():
     answer = assign(replace(star, traces=[trace]))
     assert (answer.sample, answer.offered, answer.carried) == ("noon", pytest.approx(1.7), 1)
     assert "noon is the trace's busiest sample" in words(answer)
-    assert "overloaded in another sample" in words(answer)
+    assert "fits. But the sample dusk does not" in words(answer)
+    assert assign(replace(star, traces=[trace]), scale=0.8).harder_sample is None
 
 
 def test_flows_that_send_nothing_or_go_nowhere():
@@ -166,3 +167,14 @@ def test_answers_can_be_pickled():
 def test_bad_options(options, message):
     with pytest.raises(ChaincastError, match=message):
         assign(build(["a-b"], [flow("a", "b")]), **options)
+
+
+def test_a_tiny_flow_beside_a_huge_one_is_not_lost_in_rounding():
+    links = [
+        {"from": "a", "to": "b", "capacity": 10},
+        {"from": "a", "to": "c", "capacity": 400, "latency": 7},
+    ]
+    flows = [flow("a", "b", 8), flow("a", "b", 2000, priority=3), flow("c", "a", 6.4e-5)]
+    answer = assign(build(links, flows), ceiling=0.8)
+    assert [each.carried for each in answer.flows] == [0, pytest.approx(0.004), 1]
+    assert answer.exact

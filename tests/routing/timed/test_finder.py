@@ -40,9 +40,9 @@ def test_the_exact_search_equals_the_best_of_all_trees(seed):
 @pytest.mark.parametrize("steps", [1, 300])
 @pytest.mark.parametrize("seed", range(20))
 def test_a_search_that_runs_out_still_brackets_the_best(seed, steps, monkeypatch):
-    monkeypatch.setattr(timed, "_STEPS", {"quick": 1e9 if steps > 1 else 1, "auto": steps})
+    monkeypatch.setattr(timed, "_STEPS", steps)
     for finder, arguments, best in searches(seed):
-        tree = finder.tree(*arguments, "quick", math.inf)
+        tree = finder.tree(*arguments, "auto", math.inf)
         assert tree.bound <= best * (1 + 1e-9) <= tree.cost * (1 + 2e-9) < math.inf
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from chaincast.errors import ChaincastError, quote
 from chaincast.formats.networks.attributed import Edge, build_topology
-from chaincast.formats.networks.terms import parse_heading
+from chaincast.formats.networks.terms import names_risks
 from chaincast.formats.networks.topology import Topology
 from chaincast.model.checks import limits
 
@@ -90,18 +90,13 @@ def _blocks(graph: Pairs, kind: str) -> Iterator[dict[str, Any]]:
                 block = {axis: at for axis, at in value if axis in ("x", "y")} | block
             elif name == "pos":  # A list is written as a repeated key.
                 block.setdefault(name, []).append(value)
-            elif _names_risks(name) and name in block and not isinstance(value, list):
+            elif names_risks(name) and name in block and not isinstance(value, list):
                 block[name] = f"{block[name]};{value}".removeprefix("_networkx_list_start;")
             elif name in ("id", "source", "target", "capacity") and name in block:
                 raise ChaincastError(f"a {kind} has two values for {quote(name)}. Keep one.")
             elif not isinstance(value, list):
                 block[name] = value
         yield block
-
-
-def _names_risks(key: str) -> bool:
-    heading = parse_heading(key)
-    return heading is not None and heading.term == "risks"
 
 
 def _required(block: dict[str, Any], key: str, owner: str) -> str:

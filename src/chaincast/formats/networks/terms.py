@@ -24,10 +24,11 @@ OF_LINKS, OF_NODES, OF_DEMANDS = ("metric", "cost", "risks"), ("cost", "risks"),
 _NAMES = {
     "metric": r"(link|routing)?metric|(igp|ospf|isis)(link)?(metric|cost|weight)|(link)?weight",
     "cost": r"(link|node|compute|unit|running|routing|transit)?cost",
-    "risks": r"(sr[ln]?g|sharedrisk(link)?(group)?|risk(group)?|duct|conduit)s?(id|name)?s?",
+    "risks": r"(sr[ln]?g|sharedrisk(link)?(group)?|risk(group)?|duct|conduit)s?(id|name)?s?\d*",
     "priority": r"priority|prio|priorityclass",
 }
 
+_RATINGS = ("high", "medium", "low", "critical", "yes", "no", "true", "false")
 _MONEY = re.compile(r"[$€£¥]|\b(usd|eur|gbp|chf|jpy)\b", re.I)
 
 
@@ -50,6 +51,11 @@ def parse_heading(text: str) -> Heading | None:
     return Heading(term, per[1].strip() if per else "", guessed=word in ("weight", "linkweight"))
 
 
+def names_risks(key: str) -> bool:
+    heading = parse_heading(key)
+    return heading is not None and heading.term == "risks"
+
+
 class TermReader:
     """Reads the terms of one kind of thing, and then says in a few notes what it could not."""
 
@@ -59,29 +65,29 @@ class TermReader:
         self._guesses: dict[str, set[Any]] = {}
         self._rivals: dict[str, str] = {}
 
-    def choose(self, headings: Iterable[Any]) -> dict[str, Any]:
-        """The heading for each term. Of several, the first that is not a guess counts."""
+    def choose(self, headings: Iterable[Any]) -> list[Any]:
+        """The headings to read: all of risks, and of any other term the first that is no guess."""
         found = [
             (meaning, heading)
             for heading in headings
             if (meaning := parse_heading(str(heading))) and meaning.term in self._wanted
         ]
         chosen: dict[str, Any] = {}
+        risks = [heading for meaning, heading in found if meaning.term == "risks"]
+        found = [pair for pair in found if pair[0].term != "risks"]
         for meaning, heading in sorted(found, key=lambda pair: pair[0].guessed):
             if chosen.setdefault(meaning.term, heading) != heading and not meaning.guessed:
                 self._rivals[str(heading)] = str(chosen[meaning.term])
-        return chosen
+        return [*chosen.values(), *risks]
 
     def of_attributes(self, attributes: Mapping[Any, Any], where: str) -> dict[str, Any]:
-        stated = {
-            term: (str(key), attributes[key]) for term, key in self.choose(attributes).items()
-        }
+        stated = [(str(key), attributes[key]) for key in self.choose(attributes)]
         return self._read(stated, ".", where)
 
     def of_rows(self, columns: Columns) -> Callable[[list[Cell], str], dict[str, Any]]:
         """Claim the table's columns of terms. Returns a reader for its rows."""
-        at = {term: columns.claim(head) for term, head in self.choose(columns.header).items()}
-        figures = [index for term, index in at.items() if term != "risks"]
+        at = {heading: columns.claim(heading) for heading in self.choose(columns.header)}
+        figures = [index for heading, index in at.items() if not names_risks(heading)]
         cells = [(n, _bare(row[i])) for n, row in columns.rows for i in figures if i < len(row)]
         try:
             mark = columns.table.settle_mark(cells)
@@ -89,7 +95,7 @@ class TermReader:
             mark = None  # Then each figure that could mean two things is unreadable.
 
         def read(row: list[Cell], where: str) -> dict[str, Any]:
-            stated = {term: (columns.header[i], row[i]) for term, i in at.items() if i < len(row)}
+            stated = [(heading, row[index]) for heading, index in at.items() if index < len(row)]
             return self._read(stated, mark, where)
 
         return read
@@ -111,18 +117,21 @@ class TermReader:
         ]
 
     def _read(
-        self, stated: Mapping[str, tuple[str, Any]], mark: str | None, where: str
+        self, stated: Iterable[tuple[str, Any]], mark: str | None, where: str
     ) -> dict[str, Any]:
-        terms = {}
-        for term, (heading, value) in stated.items():
+        terms: dict[str, Any] = {}
+        for heading, value in stated:
             if _is_blank(value):
                 continue
-            meaning = parse_heading(heading) or Heading(term)
+            meaning = parse_heading(heading)
+            assert meaning
+            term = meaning.term
             try:
-                terms[term] = self._value(meaning, value, mark)
+                read = self._value(meaning, value, mark)
             except (ChaincastError, TypeError):
                 self._faults.setdefault((heading, term), []).append(f"{where} ({quote(value)})")
                 continue
+            terms[term] = (*terms.get(term, ()), *read) if term == "risks" else read
             if meaning.guessed:
                 self._guesses.setdefault(heading, set()).add(terms[term])
         return terms
@@ -156,7 +165,11 @@ class TermReader:
 
 
 def _bare(cell: Cell) -> Cell:
-    return _MONEY.sub("", cell).strip() if isinstance(cell, str) else cell
+    return (
+        _MONEY.sub("", unicodedata.normalize("NFKC", cell)).strip()
+        if isinstance(cell, str)
+        else cell
+    )
 
 
 def _is_blank(value: Any) -> bool:
@@ -167,6 +180,8 @@ def _is_blank(value: Any) -> bool:
 
 def _risks(value: Any) -> tuple[str, ...]:
     """Names in a list, or between commas, semicolons or bars; numbers between spaces too."""
+    if str(value).strip().lower() in _RATINGS:
+        raise ChaincastError("this is a rating, and no name of a risk.")
     if isinstance(value, str):
         text = value.strip().removeprefix("[").removesuffix("]")
         gaps = r"\s+" if re.fullmatch(r"[\d\s]+", text) else r"[,;|\n]"

@@ -150,7 +150,8 @@ def _fill_defaults(
     unweighted = sum("metric" not in link.terms for link in links[:from_file])
     if 0 < unweighted < from_file and defaults.metric is None:
         notes.append(
-            f"The topology gives no metric for {plural(unweighted, 'link')}; 1 is assumed."
+            f"The topology gives no usable metric for {plural(unweighted, 'link')}. 1 is assumed, "
+            "so ecmp may prefer them: link_defaults can give another."
         )
     for link in links:
         link.capacity = link.capacity or defaults.capacity

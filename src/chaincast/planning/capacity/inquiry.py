@@ -30,14 +30,14 @@ _MOST_SOLVES = 80
 
 class Inquiry:
     def __init__(self, planner: Planner) -> None:
-        self._planner, self._scenario = planner, planner.network.scenario
+        self.planner, self._scenario = planner, planner.network.scenario
         self.deadlines = planner.deadlines
         self.worst: WorstLoads | None = None
 
     @cached_property
     def quickest(self) -> Quickest:
         """The routes of least mean delay among those that reach the factor."""
-        planner, (solution, rates) = self._planner, self._planner.base
+        planner, (solution, rates) = self.planner, self.planner.base
         if not planner.optimises:
             return Quickest(solution.columns, math.nan)
         with planner.on_the_clock() as seconds:
@@ -47,10 +47,10 @@ class Inquiry:
     @cached_property
     def late(self) -> list[LateFlow]:
         """Of a trace, a flow counts if it ever sends."""
-        rates, fixed = np.array([flow.rate for flow in self._scenario.flows]), self._planner.fixed
+        rates, fixed = np.array([flow.rate for flow in self._scenario.flows]), self.planner.fixed
         return late_flows(
-            self._planner.network,
-            rates + self._planner.base.rates,
+            self.planner.network,
+            rates + self.planner.base.rates,
             fixed.columns if fixed else None,
         )
 
@@ -59,8 +59,8 @@ class Inquiry:
         """Where flows have deadlines: the plan that heeds them if this does not, or the reverse."""
         if all(flow.deadline is None for flow in self._scenario.flows):
             return None
-        with self._planner.on_the_clock():
-            planner = self._planner.with_other_deadlines()
+        with self.planner.on_the_clock():
+            planner = self.planner.with_other_deadlines()
             return planner.plan(), planner.inquiry
 
     @property
@@ -70,7 +70,7 @@ class Inquiry:
     @cached_property
     def offered(self) -> Assignment:
         """The plan's rates as they are offered, on the plan's own terms."""
-        planner, sample = self._planner, self._planner.sample
+        planner, sample = self.planner, self.planner.sample
         terms = Terms(
             deadlines=self.deadlines, policy=planner.policy, sample=sample and sample.label
         )
@@ -89,9 +89,9 @@ class Inquiry:
     @cached_property
     def advice(self) -> Growth | None:
         """What a step more buys, where solving again can tell that quickly."""
-        planner = self._planner
+        planner = self.planner
         large = planner.optimises and len(self.steps) > SMALL
-        if large or not planner.base.solution.exact or planner.seconds < _ADVICE_SECONDS:
+        if large or not planner.base.solution.exact or planner.seconds <= 0:
             return None
         solves = min(planner.affordable_solves(_ADVICE_SECONDS), _MOST_SOLVES)
         gap, planner.gap = planner.gap, None
@@ -101,6 +101,4 @@ class Inquiry:
             planner.gap = gap
 
     def grower(self, more: Floats) -> Grower:
-        return Grower(
-            self._planner.network, self._planner.base.solution, self._planner.resized, more
-        )
+        return Grower(self.planner.network, self.planner.base.solution, self.planner.resized, more)

@@ -40,8 +40,7 @@ def describe(plan: Plan, inquiry: Inquiry, routes: RouteList) -> Iterator[Block]
         rows = [[sample.label, figure(sample.factor)] for sample in ranked[:MOST_ROWS]]
         yield Table("Worst samples of the trace", ["sample", "factor"], rows, len(ranked))
     if plan.failures:
-        ignoring = " These factors ignore deadlines." * bool(inquiry.other and not plan.deadlines)
-        yield after_failures(plan) + ignoring
+        yield after_failures(plan)
         yield _failure_table(plan.failures)
         yield worst_load_table(plan.resources, units)
     yield from (f"Note: {note}" for note in plan.notes)
@@ -94,20 +93,30 @@ def _fit(plan: Plan, inquiry: Inquiry, timed: bool) -> str:
 
 
 def after_failures(plan: Plan) -> str:
-    failures = plan.failures or []
-    worst, survived = failures[0], sum(each.factor > 1 + 1e-9 for each in failures)
+    failures, timely = plan.failures or [], plan.deadlines and _has_deadlines(plan)
+    worst, survived = failures[0], sum(each.factor > 1 - 1e-9 for each in failures)
+    if math.isinf(worst.factor):
+        return "No single failure limits the traffic that is still owed."
     effect = f"leaves a factor of {'' if worst.exact else 'at least '}{figure(worst.factor)}"
     if worst.cut_off:
-        effect = f"cuts off {listing(worst.cut_off, 3)}"
-        effect = (
-            f"leaves no route in time for {listing(worst.cut_off, 3)}" if plan.deadlines else effect
-        )
+        names = listing(worst.cut_off, 3)
+        effect = f"leaves no route, or none in time, for {names}" if timely else f"cuts off {names}"
+    full = sum(abs(each.factor - 1) <= 1e-9 for each in failures)
     count = (
-        f"The traffic still fits after {survived:,} of {plural(len(failures), 'single failure')}. "
+        f"The traffic still fits{' in time' * timely} after {survived:,} of "
+        f"{plural(len(failures), 'single failure')}"
+        f"{f', in {full:,} of them with no room to spare' if full else ''}. "
     )
-    return (
-        f"{count if plan.factor > 1 else ''}The worst is the loss of {worst.name}, which {effect}."
-    )
+    text = f"{count if survived else ''}The worst is the loss of {worst.name}, which {effect}."
+    return text + (" These factors ignore deadlines." if _aside(plan) else "")
+
+
+def _has_deadlines(plan: Plan) -> bool:
+    return any(flow.deadline is not None for flow in plan.scenario.flows)
+
+
+def _aside(plan: Plan) -> str:
+    return ", deadlines aside" if _has_deadlines(plan) and not plan.deadlines else ""
 
 
 def limit(plan: Plan) -> str:
@@ -115,7 +124,7 @@ def limit(plan: Plan) -> str:
     sites = [each.node or "" for each in plan.bottlenecks if each.kind == "compute"]
     parts = [f"the compute at {listing(sites, 5)}"] * bool(sites)
     parts += [f"the link{'s' * (len(links) > 1)} {listing(links, 5)}"] * bool(links)
-    timed = any(flow.deadline is not None for flow in plan.scenario.flows)
+    timed = _has_deadlines(plan)
     subject = "The factor in time" if plan.deadlines else "Deadlines aside, the factor"
     subject = subject if timed else "The factor"
     return f"{subject} is limited by {', and by '.join(parts)}."
@@ -179,7 +188,10 @@ def _resource_table(plan: Plan) -> Table:
     ]
     header = ["resource", "capacity", "load", "used", "share of limit"]
     return Table(
-        f"Busiest resources at the factor of {figure(plan.factor, 6)}", header, rows, len(ranked)
+        f"Busiest resources at the factor of {figure(plan.factor, 6)}{_aside(plan)}",
+        header,
+        rows,
+        len(ranked),
     )
 
 

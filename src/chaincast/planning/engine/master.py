@@ -29,6 +29,8 @@ _OPTIONS = {
     "simplex_strategy": 4,  # Primal: new routes and a new objective leave a solution feasible.
 }
 
+_LOOSER = {"primal_feasibility_tolerance": 1e-8, "simplex_scale_strategy": 2, "simplex_strategy": 1}
+
 _LARGEST_LIMITED = 6000
 """With limited effort, a program of more rows is not even begun."""
 
@@ -60,7 +62,7 @@ class Master:
         self._effort, self._room = effort, room
         self._arcs, self._rates, self._per_work = arcs, rates, per_work
         self._worth: Worth = lambda columns: np.zeros(len(columns.flow))
-        self._own = 0
+        self._own, self._loosened = 0, False
         self._limits: list[_Limit] = []
         self._key, self._row = np.full(len(rates), NONE), np.full(len(rates), NONE)
         self._others = np.empty(0, np.int64)
@@ -102,6 +104,9 @@ class Master:
         """Keep another sum over the routes within ``most``. Its dual is in ``limit_prices``."""
         values, keys = self._over_key(worth, self._others), self._key[self._key != NONE]
         used, room = np.flatnonzero(values), most - worth(pool.take(self.columns, keys)).sum()
+        # The last solution must stay feasible, to its last digit.
+        moved = self._model.getSolution().col_value[self._own :]
+        room = max(room, values @ moved) if len(moved) == len(values) else room
         self._limits.append(_Limit(self._model.getNumRow(), worth))
         self._model.addRow(-np.inf, room, len(used), self._own + used, values[used])
         self.limit_prices = np.append(self.limit_prices, 0.0)
@@ -156,7 +161,15 @@ class Master:
             self._effort -= model.getInfo().simplex_iteration_count * rows
             if model.getModelStatus() != highspy.HighsModelStatus.kTimeLimit:
                 break
-        return bool(model.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+        status = model.getModelStatus()
+        if status.name in ("kInfeasible", "kUnknown") and not self._loosened:
+            # There is always a solution, so figures of very different sizes have misled it.
+            self._loosened = True
+            for option, value in _LOOSER.items():
+                model.setOptionValue(option, value)
+            model.clearSolver()
+            return self._run(end - model.getRunTime())
+        return bool(status == highspy.HighsModelStatus.kOptimal)
 
     def _over_key(self, worth: Worth, routes: Ints) -> Floats:
         """What each of some routes is worth more than its flow's key."""

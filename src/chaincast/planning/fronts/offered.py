@@ -25,11 +25,10 @@ from chaincast.planning.engine.generation import EXACT, SMALL, Generation
 from chaincast.planning.engine.master import Master
 from chaincast.planning.engine.pricing import OutOfTimeError, Pricer, Quotes, Tariff
 from chaincast.planning.fronts.aims import Aims
-from chaincast.planning.fronts.springs import new_springs, settle, trim
+from chaincast.planning.fronts.fitting import ROUNDING, Fitter
+from chaincast.planning.fronts.springs import new_springs, settle
 
-ROUNDING = 1e-9
-"""A load may pass its limit, and a flow fall short, by this share."""
-
+_FLOAT = 1e-15
 _BLEND = -1
 """In place of an aim's number: all of them at once."""
 
@@ -113,7 +112,7 @@ class _Offered(Generation):
         self.resting_rate = float(self.rates[self.resting.flow].sum())
         self.rates[self.unrouted] = self.rates[self.resting.flow] = 0.0
 
-        self.priority = demand.priority
+        self.fitter = Fitter(self.arcs, self.rates, demand.priority, capacity, self.ideal)
         self.aims = Aims(pricer, self.rates, demand.priority, cost, self.ideal)
         self.noise = ROUNDING * self.aims.size
         self.values, self.bounds = np.full(len(self.aims), np.inf), np.zeros(len(self.aims))
@@ -178,7 +177,7 @@ class _Offered(Generation):
 
     def close(self, columns: Columns, limited: bool) -> None:
         """Take the aims in turn through one linear program."""
-        first = self._trimmed(columns)
+        first = self.fitter.fitted(columns)
         self.try_routes(first)
         first = pool.select(first, (first.share > 0) | (len(self.capacity) <= SMALL))
         self.master = master = self.new_master(first, self.per_work, 1.0, limited)
@@ -197,13 +196,16 @@ class _Offered(Generation):
                 return
             if self._is_better(self.values[: aim + 1], self.latest):  # It fell short of the start.
                 master.add(self.best)
+                master.aim(functools.partial(self.aims.worth, aim))
+                if master.solve(self.seconds_left) is None:
+                    return
                 self.latest = self.values
             if aim < self.aims.classes and self.values[aim] <= self.noise:
                 drops = np.diff(master.columns.first) == 0
                 master.bar(drops & self.aims.members[aim][master.columns.flow])
             else:
                 share = functools.partial(self.aims.worth, aim, unit=self.aims.size)
-                master.limit(share, self.values[aim] / self.aims.size + 1e-13)
+                master.limit(share, self.values[aim] / self.aims.size)
 
     def routing(self) -> Routing:
         aims, best = self.aims, self.best
@@ -235,8 +237,12 @@ class _Offered(Generation):
         return Tariff(self.open(tariff.price + price), tariff.delay, drop)
 
     def try_routes(self, columns: Columns) -> None:
-        columns = self._trimmed(columns)
+        columns = self.fitter.fitted(columns)
         self.latest = values = self.aims.values(columns)
+        short = columns.flow[(np.diff(columns.first) == 0) & (columns.share > ROUNDING)]
+        for aim, members in enumerate(self.aims.members if len(short) else ()):
+            if members[short].any():  # A tiny flow's loss is no rounding.
+                values[aim] = max(values[aim], 1.001 * self.noise)
         if self._is_better(values, self.values):
             # A bound holds only while the aims before it are no higher than they were.
             self.bounds[1:][np.cumsum(values > self.values + self.noise)[:-1] > 0] = 0.0
@@ -250,6 +256,7 @@ class _Offered(Generation):
             self.idle_rounds += 10
             return
         bound -= float(self._duals() @ self.held)
+        bound += _FLOAT * self.total(quotes)  # Its terms can be far larger than their difference.
         self.idle_rounds = 0 if bound > self.bounds[self.aim] * (1 + 1e-6) else self.idle_rounds + 1
         self.bounds[self.aim] = max(self.bounds[self.aim], bound)
         self._report(0.85 + 0.15 * self.aim / len(self.aims))
@@ -294,28 +301,14 @@ class _Offered(Generation):
         if aim >= self.aims.classes:
             return bool(value <= bound * (1 + gap) + 1e-3 * self.noise)
         # Traffic is called short only if it is proved to be.
-        allowed = gap * (self.aims.size - value) if bound > self.noise else 0.0
-        return bool(value <= bound + max(allowed, self.noise))
+        near = max(gap * (self.aims.size - value), EXACT * self.aims.size)
+        return bool(value <= bound + (near if bound > self.noise else self.noise))
 
     def _is_better(self, values: Floats, others: Floats) -> bool:
         for aim, (value, other) in enumerate(zip(values, others, strict=False)):
             if abs(value - other) > self.noise or aim == len(self.aims) - 1:
                 return bool(value < other)
         return False
-
-    def _trimmed(self, columns: Columns) -> Columns:
-        """The routing with enough dropped to fit: the lowest class first, and few flows."""
-        excess = pool.loads(columns, self.arcs, self.rates, len(self.capacity)) - self.capacity
-        excess[excess <= ROUNDING * self.capacity] = 0.0
-        if not excess.any():
-            return columns
-        order = np.lexsort((-self.rates[columns.flow] * columns.share, self.priority[columns.flow]))
-        cut = np.zeros(len(order))
-        trim(columns, order, self.arcs, self.rates, excess, cut)
-        dropped = pool.empty_routes(columns.flow[cut > 0])._replace(share=cut[cut > 0])
-        return pool.distinct(
-            pool.concatenate([columns._replace(share=columns.share - cut), dropped])
-        )
 
     def _report(self, share: float) -> None:
         if self.progress:

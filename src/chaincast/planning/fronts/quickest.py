@@ -12,7 +12,8 @@ from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.generation import SMALL
 from chaincast.planning.engine.pricing import Pricer
 from chaincast.planning.fronts.factor import Solution
-from chaincast.planning.fronts.offered import ROUNDING, Demand, best_routing
+from chaincast.planning.fronts.fitting import ROUNDING
+from chaincast.planning.fronts.offered import Demand, best_routing
 
 DELAY_GAP = 0.01
 

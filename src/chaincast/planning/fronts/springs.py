@@ -136,24 +136,3 @@ def _best_step(springs: Springs, touched: Ints, saving: float, most: float) -> f
             return max(newton, 0.0) if low < high else low
         step = newton if low < newton < high or (attempt == 0 and newton > 0) else (low + high) / 2
     return step
-
-
-@entry
-def trim(
-    columns: Columns, order: Ints, arcs: Records, rates: Floats, excess: Floats, cut: Floats
-) -> None:
-    """Take traffic off the routes, in this order, until no resource has an excess.
-
-    ``cut`` gets the share that each route loses.
-    """
-    for column in order:
-        rate, route = (
-            rates[columns.flow[column]],
-            columns.arcs[columns.first[column] : columns.first[column + 1]],
-        )
-        for arc in route:
-            if excess[arcs[arc].resource] > 0.0 and rate * arcs[arc].work > 0.0:
-                needed = excess[arcs[arc].resource] / (rate * arcs[arc].work)
-                cut[column] = max(cut[column], min(needed, columns.share[column]))
-        for arc in route:
-            excess[arcs[arc].resource] -= cut[column] * rate * arcs[arc].work

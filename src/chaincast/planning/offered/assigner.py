@@ -21,7 +21,9 @@ from chaincast.planning.answers.sweep import Remains, WorstLoads, in_use, remain
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.pricing import Pricer
-from chaincast.planning.fronts.offered import ROUNDING, Demand, Routing, best_routing
+from chaincast.planning.fronts.factor import Solver, factor_of_routes
+from chaincast.planning.fronts.fitting import ROUNDING
+from chaincast.planning.fronts.offered import Demand, Routing, best_routing
 from chaincast.planning.offered.assignment import Assignment, Carried, Shortfall, Terms
 from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.planning.restricted.hosts import network_for
@@ -64,6 +66,7 @@ def assign(
     seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
     traits = traits_of(DEFAULT_POLICY if policy is None else policy)
 
+    stated = len(scenario.flows)
     scenario = scenario.split_multicast() if traits.backpressure else scenario
     network = network_for(scenario, traits.hosts)
     fixed = FixedRouting(network, traits) if traits.routes else None
@@ -75,6 +78,9 @@ def assign(
     if sample:
         busiest = f"{sample} is the trace's busiest sample: it has the most traffic in all."
         answer.notes = (busiest, *answer.notes)
+        answer.harder_sample = assigner.hardest_sample() if answer.carried == 1 else None
+    if len(scenario.flows) > stated:
+        answer.notes += (f"{policy} sends multicast as unicasts, so each copy counts as offered.",)
     return answer
 
 
@@ -110,7 +116,7 @@ class Assigner:
             if in_time
             else late_flows(network, rates, self._fixed.columns if self._fixed else None)
         )
-        notes = [*scenario.notes, *self._notes(intact), *notes_on(scenario, kinds or set())]
+        notes = [*scenario.notes, *self._notes(), *notes_on(scenario, kinds or set())]
         return Assignment(network, self._terms, intact, late, failures, worst, notes)
 
     def _carry(
@@ -165,25 +171,36 @@ class Assigner:
                 progress(len(failures) / len(outages))
         return sorted(failures, key=lambda each: (round(each.carried, 9), -(each.mean_delay or 0)))
 
-    def _notes(self, intact: Carried) -> list[str]:
+    def _notes(self) -> list[str]:
         scenario, notes = self._network.scenario, []
         if scenario.events:
             notes.append("This ignores events: it is for the network as it starts.")
         if self._terms.minimize == "cost" and not self._cost.any():
             notes.append("No link or node has a 'cost', so every routing is free.")
-        if scenario.traces and intact.share == 1 and not self._carries_every_sample(intact):
-            notes.append(
-                "These routes would be overloaded in another sample, which has more traffic in "
-                "some places. 'capacity' says whether every sample can fit."
-            )
         return notes
 
-    def _carries_every_sample(self, intact: Carried) -> bool:
-        network, terms = self._network, self._terms
-        room, arcs = network.capacity * terms.ceiling * (1 + 1e-7), network.layers.joined.arcs
-        samples = map(network.scenario.rates_at, sample_slots(network.scenario.traces))
-        loads = (pool.loads(intact.routing.columns, arcs, rates, len(room)) for rates in samples)
-        return all((terms.scale * load <= room).all() for load in loads)
+    def hardest_sample(self) -> str | None:
+        """The sample of the trace that is furthest from fitting, if any does not fit."""
+        network, terms, solver = (
+            self._network,
+            self._terms,
+            Solver(self._network, self._terms.deadlines),
+        )
+        room, traces = network.capacity * terms.ceiling, network.scenario.traces
+        hardest, least, last = None, 1 - ROUNDING, None
+        for slot in sample_slots(traces):
+            rates = terms.scale * network.scenario.rates_at(slot)
+            known = self._fixed.columns if self._fixed else last and last.columns
+            trial = known and factor_of_routes(solver.pricer, known, rates, room)
+            if not self._fixed and (not trial or len(trial.cut_off) or trial.factor < least):
+                seconds = self._until - time.monotonic()
+                trial = last = solver.solve(
+                    rates, room, start=last, gap=self._gap, time_limit=seconds
+                )
+            bound = math.inf if not trial else 0.0 if len(trial.cut_off) else trial.upper_bound
+            if bound < least:
+                hardest, least = sample_label(traces, slot), bound
+        return hardest
 
 
 def _as_it_comes(

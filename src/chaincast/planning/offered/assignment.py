@@ -20,7 +20,8 @@ from chaincast.planning.answers.parts import (
     fields_of,
 )
 from chaincast.planning.answers.sweep import WorstLoads
-from chaincast.planning.fronts.offered import ROUNDING, Routing
+from chaincast.planning.fronts.fitting import ROUNDING
+from chaincast.planning.fronts.offered import Routing
 from chaincast.planning.offered.wording import describe
 from chaincast.routing.layers import LayeredNetwork
 
@@ -75,7 +76,7 @@ class AssignedFlow:
     """The share of it that is carried."""
     mean_delay: float | None
     worst_delay: float | None
-    """Idle delays in slots, over the routes that carry it. None if there is none."""
+    """Idle delays: the mean of what is carried, and the worst of any of its routes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,6 +121,8 @@ class Assignment(Result):
         self.scenario = network.scenario
         self.minimize, self.ceiling, self.scale, self.deadlines, self.policy, self.sample = terms
         self.late, self.failures, self.notes = late, failures, tuple(notes)
+        self.harder_sample: str | None = None
+        """Of a trace: a sample that does not fit, although the busiest does."""
         self.offered, self.carried = float(intact.rates.sum()), intact.share
         self.mean_delay, self.cost = intact.routes.mean_delay, intact.cost
         self.exact = intact.routing.exact
@@ -159,12 +162,21 @@ class Assignment(Result):
         intact, count = self._intact, len(self.scenario.flows)
         (flow, share, *_), delays = intact.routes.columns, intact.routes.delays
         total, worst = np.bincount(flow, share, count), np.zeros(count)
-        np.maximum.at(worst, flow, delays * (share > 0))
+        np.maximum.at(worst, flow, delays)
         mean = np.bincount(flow, share * delays, count) / np.where(total > 0, total, 1.0)
         rows = np.column_stack((intact.rates, intact.shares, total, mean, worst)).tolist()
         return [
-            AssignedFlow(each.name, rate, each.priority, carried, *(ends if any_ else (None, None)))
-            for each, (rate, carried, any_, *ends) in zip(self.scenario.flows, rows, strict=True)
+            AssignedFlow(
+                each.name,
+                rate,
+                each.priority,
+                carried,
+                mean if any_ else None,
+                worst if any_ or worst else None,
+            )
+            for each, (rate, carried, any_, mean, worst) in zip(
+                self.scenario.flows, rows, strict=True
+            )
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -180,6 +192,7 @@ class Assignment(Result):
         return {
             **self._terms._asdict(),
             **{key: getattr(self, key) for key in figures},
+            "harder_sample": self.harder_sample,
             "cut_off": self.cut_off,
             "late": [flow._asdict() for flow in self.late],
             "resources": [resource.to_dict() for resource in self.resources],

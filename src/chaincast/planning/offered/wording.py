@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -51,7 +52,8 @@ def shortfall(answer: Assignment) -> str:
     amount = f"{rate(answer.offered * answer.carried)} of it ({share_of_all(answer.carried)})"
     timely = " in time" if _timed(answer) else ""
     if fixed_by(answer.policy):
-        text = f"About {amount} gets through{timely}"
+        outcome = "stays under the ceiling" if answer.ceiling < 1 else "gets through"
+        text = f"About {amount} {outcome}{timely}"
     elif answer.most_carried > answer.carried + 1e-7:
         most = share_of_all(answer.most_carried)
         text = f"At least {amount} can be carried{timely}, and at most {most}"
@@ -76,7 +78,13 @@ def _verdict(answer: Assignment) -> str:
     if answer.carried < 1:
         fit = "does not fit" if answer.most_carried < 1 else "may or may not fit"
         return f"{subject} {fit}{terms}. {shortfall(answer)}{_cut_off(answer)}{_ignored(answer)}"
-    return f"{subject} fits{terms}.{_ignored(answer)}"
+    return f"{subject} fits{terms}.{_ignored(answer)}{_harder(answer)}"
+
+
+def _harder(answer: Assignment) -> str:
+    if answer.harder_sample is None:
+        return ""
+    return f" But the sample {answer.harder_sample} does not, though it has less traffic in all."
 
 
 def _timed(answer: Assignment) -> bool:
@@ -123,6 +131,8 @@ def _figures(answer: Assignment) -> str:
         least = figure(answer.lower_bound, 6) if by_cost else time(answer.lower_bound)
         proof = f"; the least possible is {least} or more (proved)"
     sentences = [cost + proof, delay] if by_cost else [delay + proof, *[cost] * bool(answer.cost)]
+    if fixed_by(answer.policy) and answer.deadlines and answer.late:
+        sentences.append("That leaves out the late routes, which count where deadlines are ignored")
     return f"{'. '.join(sentences)}. Queueing comes on top of idle delays: 'simulate' measures it."
 
 
@@ -189,6 +199,8 @@ def _failures(answer: Assignment, failures: list[Shortfall]) -> str:
     worst, time = failures[0], answer.scenario.units.time
     whole = sum(each.carried == 1 for each in failures)
     count = f"All traffic is carried after {whole:,} of {plural(len(failures), 'single failure')}."
+    if worst.carried == 1 and worst.mean_delay is None:
+        return count
     if worst.carried == 1:
         effect = f"the mean idle delay is then {time(worst.mean_delay)}"
         return f"{count} The worst is the loss of {worst.name}: {effect}."
@@ -196,7 +208,22 @@ def _failures(answer: Assignment, failures: list[Shortfall]) -> str:
     return (
         f"{count} The worst is the loss of {worst.name}: {amount} is then carried, and "
         f"{listing(worst.short, 4)} {'falls' if len(worst.short) == 1 else 'fall'} short."
-    )
+    ) + _top_class(answer, failures)
+
+
+def _top_class(answer: Assignment, failures: list[Shortfall]) -> str:
+    """A failure that loses less in all may still hit a higher class."""
+    priority = {flow.name: flow.priority for flow in answer.flows}
+
+    def highest(failure: Shortfall) -> float:
+        return max((priority[name] for name in failure.short), default=-math.inf)
+
+    worst = max(failures, key=highest)
+    if highest(worst) == highest(failures[0]):
+        return ""
+    hit = [name for name in worst.short if priority[name] == highest(worst)]
+    effect = "cuts off" if set(hit) <= set(worst.cut_off) else "leaves too little for"
+    return f" The loss of {worst.name} hits a higher priority: it {effect} {listing(hit, 4)}."
 
 
 def _failure_table(answer: Assignment, failures: list[Shortfall]) -> Table:

@@ -85,7 +85,7 @@ def page_tables(study: Study, flows: Rows, resources: Rows) -> dict[str, Any]:
     failures = [
         {"name": each.name, "cut": listing(each.cut_off, 4), "factor": each.factor}
         | {"rest": finite(each.factor_of_rest) if each.cut_off else None}
-        for each in study.plan.failures or ()
+        for each in study.deciding.failures or ()
     ]
     failure_columns: list[Column] = [("failure", "name", None), ("factor left", "factor", figure)]
     if any(row["cut"] for row in failures):

@@ -18,7 +18,12 @@ from chaincast.routing.trees.search import CLOSED, FEW_TERMINALS, affordable_ter
 from chaincast.routing.trees.shortest import shortest_tree
 from chaincast.routing.trees.workspace import new_workspace
 
-_STEPS = {"quick": 3e5, "auto": 3e8}
+_AFFORDABLE = {"quick": 2e4, "auto": 3e5}
+"""By method, the size of the subset table up to which labels are set."""
+
+_STEPS = 3e7
+"""One search gives up after so many: about half a second."""
+
 _MOST_LABELS = 2**23
 _REPAIRS = 6
 """So many late terminals get the cheapest path that is in time, and any others the quickest."""
@@ -63,7 +68,7 @@ class TimedFinder:
     def path(self, root: Root, terminals: Ints, limit: float, cutoff: float) -> FoundTree:
         """The cheapest path to any one terminal that is within the limit."""
         terms = Terms(0.0, limit, cutoff)
-        found = self._exact(root, terminals, terms, _STEPS["auto"], any_one=True)
+        found = self._exact(root, terminals, terms, any_one=True)
         if found.cost == math.inf and found.bound < cutoff:  # The search ran out.
             nearest = terminals[[np.argmin(root.guide.delay[terminals])]]
             return self._quickest(root, nearest, terms)._replace(bound=found.bound)
@@ -108,16 +113,18 @@ class TimedFinder:
             return bool(min(best.cost, terms.cutoff) > bound * (1 + CLOSED))
 
         if is_open() and len(terminals) > FEW_TERMINALS:
-            cheap = self._trees.find(root.arcs.cost, root.vertex, terminals, method, seconds)
+            # With a price on delay, even the cheapest tree would leave the bound open.
+            effort = "quick" if terms.weight else method
+            cheap = self._trees.find(root.arcs.cost, root.vertex, terminals, effort, seconds)
             bound = max(bound, cheap.bound + floor)
             for trial in self._trials(root, terminals, terms, cheap.arcs):
                 best = min(best, trial, key=lambda tree: tree.cost)
                 if not is_open():
                     break
-        most = max(FEW_TERMINALS, affordable_terminals(*self._size, _STEPS[method] / 4))
+        most = max(FEW_TERMINALS, affordable_terminals(*self._size, _AFFORDABLE[method]))
         if is_open() and len(terminals) <= most:
             closer = terms._replace(cutoff=min(best.cost, terms.cutoff))
-            found = self._exact(root, terminals, closer, _STEPS["auto"], any_one=False)
+            found = self._exact(root, terminals, closer, any_one=False)
             bound = max(bound, found.bound)
             if found.cost < best.cost:
                 best = self._quickest(root, terminals, terms, self._marked(found.arcs))
@@ -164,16 +171,14 @@ class TimedFinder:
         arcs = self._space.route[:length].copy()
         return FoundTree(arcs, float(root.arcs.cost[arcs].sum() + terms.weight * slowest), 0.0)
 
-    def _exact(
-        self, root: Root, terminals: Ints, terms: Terms, steps: float, any_one: bool
-    ) -> FoundTree:
+    def _exact(self, root: Root, terminals: Ints, terms: Terms, any_one: bool) -> FoundTree:
         cells, quest = self._size[0] << (1 if any_one else len(terminals)), self._quest[0]
         size = len(self._labels.items)
         while True:
             if size > len(self._labels.items) or cells > len(self._labels.cells):
                 self._labels = new_labels(size, cells, root.guide)
             labels = self._labels._replace(guide=root.guide)
-            self._quest[0] = (any_one, *terms, steps, 0.0, 0.0, 0.0)
+            self._quest[0] = (any_one, *terms, _STEPS, 0.0, 0.0, 0.0)
             found = search_labels(self._graph, root.arcs, root.vertex, terminals, quest, labels)
             if not labels.fill["full"] or size >= _MOST_LABELS:
                 break
