@@ -29,6 +29,9 @@ _ARCS_PER_JOB = 3_000_000
 """Searches are cut into jobs of about so many arc visits, for threads, time limits and Ctrl-C."""
 
 
+_BEYOND = 1 + 1e-9
+"""A threshold is just under the best known route. Searching past it makes the bound exact."""
+
 _SMALL_GROUP = 6
 _NO_FLOWS = np.empty(0, np.int64)
 
@@ -172,7 +175,7 @@ class Pricer:
         batch = Batch(
             job.requests[flows],
             self.limits[flows],
-            job.threshold[flows],
+            job.threshold[flows] * _BEYOND,
             bound,
             size,
             job.terminals,
@@ -182,7 +185,8 @@ class Pricer:
         )
         job.lower[flows] = np.maximum(job.lower[flows], bound)
         timely = new_columns(flows[size != NONE], size[size != NONE], arcs)
-        return concatenate([pool.select(paths, ~late), timely])
+        cheap = (bound < job.threshold[flows])[size != NONE]
+        return concatenate([pool.select(paths, ~late), pool.select(timely, cheap)])
 
     def _all_trees(
         self, cost: dict[int, Floats], weight: float, job: _Job, method: str, until: float
@@ -194,7 +198,10 @@ class Pricer:
             terminals, seconds = network.terminals_of(flow), until - time.monotonic()
             limit = math.inf if self.limits is None else self.limits[flow]
             if weight or limit < math.inf:
-                finder, terms = self._timed_finder(chain), Terms(weight, limit, job.threshold[flow])
+                finder, terms = (
+                    self._timed_finder(chain),
+                    Terms(weight, limit, job.threshold[flow] * _BEYOND),
+                )
                 root = finder.root(source, finder.weights(cost[chain]))
                 tree = finder.tree(root, terminals, terms, method, seconds)
             else:

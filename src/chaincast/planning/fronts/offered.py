@@ -28,7 +28,6 @@ from chaincast.planning.fronts.aims import Aims
 from chaincast.planning.fronts.fitting import ROUNDING, Fitter
 from chaincast.planning.fronts.springs import new_springs, settle
 
-_FLOAT = 1e-15
 _BLEND = -1
 """In place of an aim's number: all of them at once."""
 
@@ -256,7 +255,6 @@ class _Offered(Generation):
             self.idle_rounds += 10
             return
         bound -= float(self._duals() @ self.held)
-        bound += _FLOAT * self.total(quotes)  # Its terms can be far larger than their difference.
         self.idle_rounds = 0 if bound > self.bounds[self.aim] * (1 + 1e-6) else self.idle_rounds + 1
         self.bounds[self.aim] = max(self.bounds[self.aim], bound)
         self._report(0.85 + 0.15 * self.aim / len(self.aims))
