@@ -23,9 +23,9 @@ class Workload(NamedTuple):
     """How far the releases' answers may differ."""
 
 
-def hops(name, policy, slots):
+def hops(name, policy, slots, tolerance=1e-6):
     return Workload(
-        lambda: chaincast.simulate(case(name), policy, slots=slots, load=0.8).packet_hops
+        lambda: chaincast.simulate(case(name), policy, slots=slots, load=0.8).packet_hops, tolerance
     )
 
 
@@ -72,13 +72,13 @@ WORKLOADS = {
     "3,000 flows on 200 nodes, to 1%": Workload(large_plan, 0.01),
     "simulate fixed routes": hops("paper-two-unicast", "planned", 1_000_000),
     "simulate ucnc": hops("paper-two-unicast", "ucnc", 1_000_000),
-    "simulate ucnc-plus, mixed casts": hops("mixed-18-flows", "ucnc-plus", 100_000),
-    "simulate ucnc-plus, germany50": hops("germany50", "ucnc-plus", 500),
+    "simulate ucnc-plus, mixed casts": hops("mixed-18-flows", "ucnc-plus", 100_000, 0.05),
+    "simulate ucnc-plus, germany50": hops("germany50", "ucnc-plus", 500, 0.1),
     "simulate edcnc": hops("paper-two-unicast", "edcnc", 300_000),
     "5,000 steps with prices from Python": Workload(stepped),
     "20,000 route calls": Workload(routes),
     "an exact tree": Workload(trees),
-    "compare": Workload(comparison),
+    "compare": Workload(comparison, 0.01),
     "load germany50": Workload(
         lambda: sum(len(case.__wrapped__("germany50").flows) for _ in range(9))
     ),

@@ -1,5 +1,5 @@
 import pytest
-from helpers import build, case, flow, resized
+from helpers import build, case, fault, flow, resized
 
 from chaincast import simulate
 
@@ -35,3 +35,47 @@ def test_weights_and_the_knob():
     hasty, patient = (simulate(scenario, admit=knob, slots=40_000) for knob in (0.25, 2))
     assert [each.throughput for each in patient.flows] == pytest.approx([0.75, 0.25], rel=0.03)
     assert patient.delay.mean > 4 * hasty.delay.mean
+
+
+@pytest.mark.parametrize("policy", ["ucnc-plus", "ucnc-cost", "ucnc"])
+def test_what_fits_is_admitted(policy):
+    bursts = build(["a-b"], [flow("a", "b", 0.85, arrivals={"on": 20, "off": 40})])
+    for scenario, options in (
+        (fault("two-paths"), {"slots": 2000}),
+        (fault("small-packets"), {"slots": 2000}),
+        (case("paper-expand"), {"load": 0.95, "slots": 30_000}),
+        (bursts, {"slots": 50_000}),
+    ):
+        run = simulate(scenario, policy, admit=True, **options)
+        assert run.rejected < 0.01 * run.arrived
+
+
+def test_the_backlog_suits_the_bottleneck():
+    thin = simulate(fault("thin-link"), admit=True, slots=10_000)
+    alone = simulate(build(["d-e"], [flow("d", "e", 2)]), admit=True, slots=10_000)
+    assert thin.delay.mean == pytest.approx(alone.delay.mean, rel=0.01)
+    assert (thin.delay.mean < 50, thin.throughput) == (True, pytest.approx(1))
+
+
+@pytest.mark.parametrize("size", [1, 500])
+@pytest.mark.parametrize(
+    ("rates", "carried"),
+    [((0.5, 0.3, 1), (0.5, 0.3, 0.2)), ((0.7, 0.8, 1), (0.7, 0.3, 0)), ((1.5, 1, 1), (1, 0, 0))],
+)
+def test_higher_classes_are_served_first(rates, carried, size):
+    flows = [
+        flow("a", "b", rate, priority=priority)
+        for rate, priority in zip(rates, (7, 1, -2), strict=True)
+    ]
+    run = simulate(resized(build(["a-b"], flows), size, size), admit=True, slots=30_000)
+    assert [each.throughput / size for each in run.flows] == pytest.approx(carried, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["mixed-18-flows", "all-features-2", "paper-expand"])
+def test_tolls_leave_the_backlog_of_an_overload_to_admission(name):
+    plus, paper = (
+        simulate(case(name), policy, admit=True, load=2, slots=30_000)
+        for policy in ("ucnc-plus", "ucnc")
+    )
+    assert plus.stable
+    assert plus.in_flight < 2 * paper.in_flight

@@ -3,12 +3,13 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
-from helpers import SMALL, case, lines
+from helpers import SMALL, build, case, flow, lines
 from scipy import stats
 
 from chaincast import compare, simulate
-from chaincast.experiments.intervals import student_95
+from chaincast.experiments.intervals import queueing_half_width, student_95
 
 
 @pytest.mark.parametrize("degrees", [1, 2, 3, 4, 9, 30, 199])
@@ -73,3 +74,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same(tmp_path):
                 worker.kill()
                 worker.wait()
     assert result.rows == expected
+
+
+def test_intervals_cover_a_nearly_full_queue():
+    """Against the M/D/1 mean. Student's own intervals cover it in 87% of such comparisons."""
+    scenario = build(["a-b"], [flow("a", "b")])
+    rows = compare(scenario, ["shortest"], [0.98], 200, 20_000).rows
+    random, covered = np.random.default_rng(1), 0
+    for _ in range(400):
+        some = [rows[index] for index in random.choice(len(rows), 5, replace=False)]
+        means = [row["mean_delay"] for row in some]
+        width = queueing_half_width(means, [(row["delay_error"], row["swings"]) for row in some])
+        covered += abs(np.mean(means) - 25.5) <= width
+    assert covered >= 0.94 * 400

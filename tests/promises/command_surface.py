@@ -28,7 +28,7 @@ SAMPLES = [
     "assign tour.yaml --survive links,compute",
     "assign tight.yaml --survive nodes,risks",
     "inspect tight.yaml",
-    "simulate tour.yaml",
+    "simulate tour.yaml --routes",
     f"compare ring.yaml --policies ucnc,shortest {SHORT} --out compare",
     f"study tour.yaml {SHORT} --out study",
     "reproduce --slots 30 --replications 1 --draws 1 --out reproduce",

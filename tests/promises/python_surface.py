@@ -18,7 +18,7 @@ from promises.facts import DEMANDS, add_data, by_default, kind_of, new_facts
 ROOT = Path(__file__).parents[2]
 MODULES = ("chaincast", "chaincast.figures", "chaincast.rl")
 POLICIES = ["ucnc-plus", "ucnc", "nearest-source", "nearest-destination"]
-POLICIES += ["shortest", "planned", "ecmp", "dcnc", "edcnc", "ucnc/fifo", "ucnc/split"]
+POLICIES += ["shortest", "planned", "ecmp", "ucnc-cost", "dcnc", "edcnc", "ucnc/fifo", "ucnc/split"]
 _RESULTS = ("Assignment", "Comparison", "Decision", "Plan", "Region", "Run", "SteinerTree", "Study")
 """Only chaincast builds these, so the arguments of their classes are not promised."""
 _PROTOCOLS = ("__iter__", "__len__", "__getitem__", "__hash__", "_repr_html_")
@@ -110,7 +110,7 @@ def samples():
         chaincast.capacity(tight, survive="nodes,risks"),
         chaincast.assign(tight, survive="nodes,risks"),
         chaincast.assign(tour, survive="links,compute"),
-        chaincast.simulate(tour),
+        chaincast.simulate(tour, routes=True),
         chaincast.region(ring, "feed", "ping"),
         chaincast.compare(ring, POLICIES, [0.3], 2, 500),
         chaincast.study(tour, loads=[0.5], replications=2, slots=400),

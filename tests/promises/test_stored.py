@@ -73,6 +73,11 @@ def test_a_result_folder_opens_whole_and_grows(release, name, tmp_path):
     assert_within(rows, [grown[job_of(row)] for row in rows])
     table = csv.DictReader((folder / "results.csv").read_text().splitlines())
     assert sorted(map(job_of, table)) == sorted(grown)
+    for point in json.loads((folder / "results.json").read_text())["points"]:
+        own = [row for job, row in grown.items() if job[:2] == (point["policy"], point["load"])]
+        alike = [row["mean_delay"] for row in own if row["method"] == own[-1]["method"]]
+        mean = None if point["stable"] is False else pytest.approx(sum(alike) / len(alike))
+        assert (point["mean_delay"], point["replications"]) == (mean, len(alike))
 
 
 @each_of("folders")
@@ -98,3 +103,15 @@ def test_a_servers_state_resumes(release, tmp_path):
                 again = client.post("/v1/routes", json=body, headers={"Idempotency-Key": key})
                 assert again.text == reply
             assert_within(held["state"], client.get("/v1/state").json())
+
+
+def test_the_first_releases_delays_are_marked_and_can_be_repeated(tmp_path):
+    release = next(each for each in RELEASES if each.name == "6fe7232")
+    folder, command = (
+        shutil.copytree(release, tmp_path / "copy") / "study",
+        held_by(release)["folders"]["study"]["command"],
+    )
+    opened = run(folder, command, 2)
+    assert {each["timing"] for each in opened["runs"] + opened["points"]} == {"slotted"}
+    assert "counted in whole slots" in " ".join(opened["notes"])
+    assert {row["timing"] for row in run(folder, f"{command} --force", 2)["runs"]} == {"exact"}

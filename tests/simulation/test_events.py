@@ -119,3 +119,21 @@ def test_a_part_is_down_while_any_of_its_risks_is():
 def test_a_bad_event_on_a_risk(event, message):
     with pytest.raises(chaincast.ChaincastError, match=message):
         build([{"from": "a", "to": "b", "risks": "duct"}], [], events=[{"at": 1, **event}])
+
+
+@pytest.mark.parametrize("options", [{}, {"policy": "ucnc"}, {"admit": True}])
+@pytest.mark.parametrize("to", ["d", ["c", "d"]])
+def test_packets_get_through_links_that_are_up_in_turns(to, options):
+    """A way that is down for good, and is shorter, must not trap them."""
+    turns, events = (
+        [["a", "b"], ["b", "c"], ["c", "d"]],
+        [{"at": 0, "link": ["x", "d"], "state": "down"}],
+    )
+    for phase in range(200):
+        events += [
+            {"at": 20 * phase, "link": link, "state": "up" if index == phase % 3 else "down"}
+            for index, link in enumerate(turns)
+        ]
+    scenario = build(["a-b", "b-c", "c-d", "a-x", "x-d"], [flow("a", to, 0.2)], events=events)
+    run = simulate(scenario, slots=4000, **options)
+    assert run.delivered > 0.95 * run.arrived

@@ -76,3 +76,22 @@ def test_your_own_policy_in_compare(tmp_path):
     assert "mymodule:Mine" in cli(*words, cwd=tmp_path).stdout
     (tmp_path / "mymodule.py").write_text(code.replace("virtual", "physical"))
     assert "the code of mymodule:Mine" in cli(*words, cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize("size", [1e-6, 1, 1e5])
+@pytest.mark.parametrize("barrier", [1e12, 1e300, np.inf])
+def test_a_huge_price_keeps_traffic_off_and_the_others_keep_their_meaning(barrier, size):
+    scenario = build(["a-b", "a-c", "c-b", "a-d", "d-e", "e-b"], [flow("a", "b", 0.5)])
+    simulation = Simulation(scenario, "manual")
+    simulation.set_prices(np.repeat([barrier, *size * np.array([2, 2, 1, 1, 1])], 2))
+    simulation.step(100)
+    assert [r.utilization > 0 for r in simulation.result().resources[::2]] == [False] * 3 + [
+        True
+    ] * 3
+
+
+def test_a_resource_at_an_infinite_price_is_a_last_resort():
+    simulation = Simulation(build(["a-b"], [flow("a", "b", arrivals="constant")]), "manual")
+    simulation.set_prices([np.inf, 0])
+    simulation.step(10)
+    assert simulation.result().delivered == 10

@@ -7,6 +7,7 @@ takes is checked to be a cheapest one, and among those a shortest one, by ``naiv
 import itertools
 import math
 from collections import Counter, defaultdict
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -26,6 +27,7 @@ class Packet:
     flow: int
     born: int
     lacking: set
+    slowest: float = 0
 
 
 @dataclass
@@ -37,6 +39,13 @@ class Copy:
     arc: tuple = None
     hops: int = 0
     done: Fraction = Fraction(0)
+    idle: float = 0
+    """The idle delay of its way so far, by the model."""
+    waited: int = 0
+    routed: int = 0
+    """The slot in which it got its route. That may lead it to wait at what is out of service."""
+    since: int = 0
+    """The slot from which it has not been moving."""
 
 
 def below(route, vertex):
@@ -46,16 +55,16 @@ def below(route, vertex):
 
 class Twin:
     def __init__(self, scenario, scheduler, seed):
-        self.scenario, self.scheduler, self.slot = scenario, scheduler, 0
+        self.scenario, self.scheduler, self.slot, self.changed = scenario, scheduler, 0, 0
         self.network = LayeredNetwork(scenario)
-        self.trees = new_router(
-            self.network, new_queues(self.network, Pricing.PAPER), "exact"
-        ).trees
+        self.dearest = float(new_queues(self.network, Pricing.PAPER).rule.dearest)
+        self.trees = new_router(self.network, "exact").trees
         self.source, self.coming = Arrivals(scenario, 1.0, seed), defaultdict(list)
         self.capacity = [naive.exactly(each.capacity) for each in scenario.resources]
         self.installed, self.down = list(self.capacity), set()
         self.virtual = [Fraction(0)] * len(self.capacity)
-        self.booked = Counter()
+        self.booked, self.failed = Counter(), Counter()
+        self.waits, self.backlogs = defaultdict(list), defaultdict(list)
         self.queues = [[] for _ in self.capacity]
         self.wires, self.unrouted, self.parked = defaultdict(list), [], []
         self.arrived, self.delays, self.served, self.hops = (
@@ -65,16 +74,32 @@ class Twin:
             0,
         )
 
-    def step(self):
-        self.apply_events()
-        while self.source.end <= self.slot:
+    def finished(self, slots):
+        """The delays once a copy has run on, with no more arrivals or events."""
+        other = deepcopy(
+            self,
+            {id(part): part for part in (self.scenario, self.network, self.trees, self.source)},
+        )
+        while (
+            other.slot < self.slot + slots
+            and sum(map(len, other.delays.values())) < self.arrived.total()
+        ):
+            other.step(alone=True)
+        return other.delays
+
+    def step(self, alone=False):
+        if not alone:
+            self.apply_events()
+        while self.source.end <= self.slot and not alone:
             block = self.source.next_block()
             for slot, flow, count in zip(*(part[block.slot < 1000] for part in block), strict=True):
                 self.coming[slot] += [flow] * count
-        for flow in self.coming.pop(self.slot, []):
+        for flow in [] if alone else self.coming.pop(self.slot, []):
             source, ends = naive.ends_of(self.scenario, self.scenario.flows[flow])
             self.arrived[flow] += 1
-            self.unrouted.append(Copy(Packet(flow, self.slot, set(ends)), source, frozenset(ends)))
+            self.unrouted.append(
+                Copy(Packet(flow, self.slot, set(ends)), source, frozenset(ends), since=self.slot)
+            )
         routes, waiting, self.unrouted = {}, self.unrouted, []
         for copy in waiting:
             key = (copy.packet.flow, copy.vertex, copy.bound_for)
@@ -83,12 +108,13 @@ class Twin:
             if routes[key] is None:
                 self.parked.append(copy)
                 continue
-            copy.route = routes[key]
+            copy.route, copy.routed = routes[key], self.slot
             for _, _, resource, work in copy.route:
                 self.booked[resource] += work
             self.reach(copy)
         for resource, capacity in enumerate(self.capacity):
             self.serve(resource, capacity)
+            self.backlogs[resource].append(sum(c.arc[3] - c.done for c in self.queues[resource]))
             self.virtual[resource] = max(
                 0, self.virtual[resource] + self.booked.pop(resource, 0) - capacity
             )
@@ -115,6 +141,19 @@ class Twin:
                 break
             self.hops += 1
             moved = replace(queue.pop(0), vertex=copy.arc[1], hops=copy.hops + 1, done=Fraction(0))
+            service = copy.arc[3] / self.capacity[resource]
+            slots = max(1, math.ceil(service))
+            self.waits[resource].append(self.slot + 1 - copy.since - slots)
+            moved.waited, moved.since = (
+                copy.waited + self.waits[resource][-1],
+                self.slot + 1 + latency,
+            )
+            if self.scenario.units.slotted:
+                moved.idle += slots + latency
+            else:
+                moved.idle += float(service) + (
+                    0 if link is None else self.scenario.network.links[link].exact_latency
+                )
             self.wires[self.slot + 1 + latency].append(moved)
 
     def reach(self, copy):
@@ -125,9 +164,13 @@ class Twin:
             if copy.vertex in copy.bound_for:
                 packet.lacking.remove(copy.vertex)
             finished = copy.vertex in copy.bound_for and not packet.lacking
+        if finished or (
+            copy.vertex in copy.bound_for and self.scenario.flows[packet.flow].cast != "anycast"
+        ):
+            packet.slowest = max(packet.slowest, copy.idle + copy.waited + self.slot - copy.since)
         if finished:
-            self.delays[packet.flow].append(self.slot - packet.born)
-        if not self.strand(copy, ahead):
+            self.delays[packet.flow].append(packet.slowest)
+        if copy.routed >= self.changed or not self.strand(copy, ahead):
             for arc in ahead:
                 if arc[0] == copy.vertex:
                     self.queues[arc[2]].append(replace(copy, arc=arc))
@@ -163,6 +206,10 @@ class Twin:
                 self.installed[index] = naive.exactly(event.capacity or event.compute or 0)
         if not events:
             return
+        self.changed = self.slot
+        self.failed.update(
+            {index: self.slot - self.failed[index] for index, c in enumerate(self.capacity) if c}
+        )
         for index, installed in enumerate(self.installed):
             self.capacity[index] = 0 if any(i == index for i, _ in self.down) else installed
             if not self.capacity[index]:
@@ -175,7 +222,7 @@ class Twin:
                 if not self.strand(copy, [copy.arc, *below(copy.route, copy.arc[1])])
             ]
 
-    def route(self, flow_index, start, ends):
+    def route(self, flow_index, start, ends, waiting=False):
         flow, names = self.scenario.flows[flow_index], self.network.names
         graph = self.network.graphs[self.network.requests[flow_index].chain]
         works = {
@@ -186,7 +233,15 @@ class Twin:
         arcs = [(vertices[a.tail], vertices[a.head], int(a.resource)) for a in graph.arcs]
         assert sorted(arcs) == sorted(works)
         costs = [works[a] * self.virtual[a[2]] if self.capacity[a[2]] else math.inf for a in arcs]
-        tied = np.array([float(cost) for cost in costs]) + graph.arcs["bias"]
+        if waiting:
+            ages = [
+                0 if self.capacity[a[2]] else self.changed - self.failed[a[2]] + 1 for a in arcs
+            ]
+            costs = [Fraction(age) for age in ages]
+        tied = (
+            np.array([float(cost) * (self.dearest if waiting else 1) for cost in costs])
+            + graph.arcs["bias"]
+        )
         terminals = np.array(sorted(map(vertices.index, ends)), np.int32)
         found = []
         for group in terminals[:, None] if flow.cast == "anycast" else [terminals]:
@@ -203,6 +258,6 @@ class Twin:
         least = naive.cheapest(priced, start, list(ends), flow.cast == "anycast")
         if cost == math.inf:
             assert least == math.inf
-            return None
+            return None if waiting else self.route(flow_index, start, ends, waiting=True)
         assert sum(costs[arc] + hop for arc in chosen) == least
         return tuple((*arcs[arc], works[arcs[arc]]) for arc in chosen)

@@ -172,13 +172,14 @@ def simulate(
     admit: Admit = False,
     patience: Patience = None,
     warmup: Annotated[
-        int | None, Option(help="Slots left out of delays. Default: a tenth.")
+        int | None, Option(help="Slots left out of delays. Default: a tenth, or more.")
     ] = None,
     trees: Annotated[str, Option(help="Multicast trees: auto, exact or approx.")] = "auto",
     eta: Annotated[float | None, Option(help="The distance bias of edcnc. Default: 2.")] = None,
     memory_limit: Annotated[
         float, Option(help="Megabytes for packets in flight.")
     ] = MEMORY_LIMIT_MB,
+    routes: Annotated[bool, Option("--routes", help="Add each route's share and delay.")] = False,
     as_json: Json = False,
 ) -> None:
     """Simulate every packet, and measure delay and stability."""
@@ -190,6 +191,7 @@ def simulate(
             trees=trees,
             eta=eta,
             memory_limit=memory_limit,
+            routes=routes,
             progress=progress,
         )
     show(run, as_json)

@@ -59,9 +59,9 @@ class Controller:
         self.scenario, self.policy = scenario, policy
         self._network = network = network_for(scenario, traits.hosts)
         self._queues = virtual_queues.new_queues(network, traits.pricing)
-        self._router = new_router(network, self._queues, any_group=True)
+        self._router = new_router(network, any_group=True)
         self._admit = bool(admit)
-        self._gates = new_gates(network, self._queues, admit or True)
+        self._gates = new_gates(network, admit or True)
         self._state = NetworkState(scenario.network, scenario.resources)
         self._events = deque(scenario.events if scheduled_events else ())
         self._lock = threading.RLock()
@@ -69,8 +69,8 @@ class Controller:
         self._steps: dict[tuple[int, bytes], tuple[Step, ...]] = {}
         self._spare_trees: list[Trees] = []
         self._slot = self._changes = 0
-        router = self._router
-        sample = (self._gates[-1], router.aids[-1], router.terminals, (0,) * 5)
+        router, self._unaided = self._router, self._router.aids[-1]
+        sample = (self._gates[-1], router.aids[-1], router.aids[-1], router.terminals, (0,) * 5)
         self._route_path = bound(live.route_path, router.paths, self._queues, *sample)
         self._clock = clock if callable(clock) else time.monotonic if clock else None
         self._started, self._ticks = self._clock() if self._clock else 0.0, 0
@@ -159,7 +159,7 @@ class Controller:
         with self._lock:
             self._follow_clock()
             length, admitted, count = self._route_path(
-                paths, self._queues, gate, aid, target.terminals, request
+                paths, self._queues, gate, aid, self._unaided, target.terminals, request
             )
             route = None if length == NONE else paths.route[:length]
             return self._decision(target, route, count, left - admitted, flags)
@@ -173,6 +173,12 @@ class Controller:
             self._follow_clock()
             trees = self._spare_trees.pop() if self._spare_trees else self._new_trees()
             prices, changes = Prices(*(part.copy() for part in queues.prices)), self._changes
+            low = flags & live.ADMIT and live.press(queues, gate, left)
+            pressure = Prices(*(part.copy() for part in queues.pressure)) if low else None
+        if pressure:
+            length = live.search_tree(graph, trees, pressure, target.source, target.terminals)
+            with self._lock:
+                live.earn_on(gate, queues, graph.arcs, trees.space.route[: max(length, 0)], left)
         length = live.search_tree(graph, trees, prices, target.source, target.terminals)
         with self._lock:
             self._follow_clock()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from chaincast.compiled.arrays import NONE, Ints, Record, Records
 from chaincast.compiled.jit import entry
-from chaincast.control.admission import admitted
+from chaincast.control.admission import earn, runs_low, set_pressure, spend
 from chaincast.control.router import Paths, Trees, choose_path, choose_tree, take_piece
 from chaincast.control.virtual_queues import VirtualQueues, book
 from chaincast.routing.graph import Graph
@@ -27,11 +27,11 @@ def commit(
 ) -> tuple[int, int]:
     """Returns how many of ``left`` packets are admitted, and how many of those take the route."""
     if flags & ADMIT:
-        left = admitted(gate, queues, arcs, route, left)
+        left = spend(gate, left)
     count = take_piece(queues, origin, arcs, route, left, sent + left if flags & SPLIT else 0)
     if flags & BOOK:
         for index in route:
-            book(queues, arcs[index].resource, count * arcs[index].work)
+            book(queues, arcs[index].resource, count, arcs[index].work)
     return left, count
 
 
@@ -41,15 +41,20 @@ def route_path(
     queues: VirtualQueues,
     gate: Record,
     aid: Record,
+    unaided: Record,
     terminals: Ints,
     request: tuple[int, int, int, int, int],
 ) -> tuple[int, int, int]:
     """Search and ``commit`` in one call. Returns the path's length first."""
     chain, source, left, sent, flags = request
-    length = choose_path(paths, queues, chain, source, terminals, aid)
+    arcs, origin = graph_of(paths.layers, chain).arcs, paths.origins[aid.origin]
+    if flags & ADMIT and runs_low(gate, left):
+        set_pressure(queues)
+        length = choose_path(paths, queues, queues.pressure, chain, source, terminals, unaided)
+        earn(gate, queues, arcs, paths.route[: max(length, 0)], left)
+    length = choose_path(paths, queues, queues.prices, chain, source, terminals, aid)
     if length == NONE:
         return NONE, 0, 0
-    arcs, origin = graph_of(paths.layers, chain).arcs, paths.origins[aid.origin]
     left, count = commit(queues, gate, origin, arcs, paths.route[:length], left, sent, flags)
     return length, left, count
 
@@ -57,3 +62,15 @@ def route_path(
 @entry
 def search_tree(graph: Graph, trees: Trees, prices: Prices, source: int, terminals: Ints) -> int:
     return choose_tree(graph, trees, prices, source, terminals)
+
+
+@entry
+def press(queues: VirtualQueues, gate: Record, count: int) -> bool:
+    """Whether a tree's gate needs a search at the pressure's prices, which this then sets."""
+    set_pressure(queues)
+    return runs_low(gate, count)
+
+
+@entry
+def earn_on(gate: Record, queues: VirtualQueues, arcs: Records, route: Ints, count: int) -> None:
+    earn(gate, queues, arcs, route, count)

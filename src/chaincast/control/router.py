@@ -9,7 +9,7 @@ import numpy as np
 
 from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records, record
 from chaincast.compiled.jit import inline, kernel
-from chaincast.control.virtual_queues import VirtualQueues, idle_costs
+from chaincast.control.virtual_queues import VirtualQueues
 from chaincast.errors import choice
 from chaincast.model.policy import TREE_METHODS
 from chaincast.routing.graph import Graph
@@ -82,17 +82,12 @@ class Router(NamedTuple):
 
 def new_router(
     network: LayeredNetwork,
-    queues: VirtualQueues,
     trees: str = "auto",
     any_group: bool = False,
     guided: bool = True,
 ) -> Router:
-    """Also writes the rule's bias onto the network's arcs.
-
-    ``any_group`` leaves room for trees to other destinations than those of the flows.
-    """
+    """``any_group`` leaves room for trees to other destinations than those of the flows."""
     choice("tree method", trees, TREE_METHODS, "trees")
-    _set_bias(network, queues)
     vertices, arcs, requests = network.most_vertices, network.most_arcs, network.requests
     group = int(requests["count"][requests["tree"]].max(initial=0))
     most = 0
@@ -113,13 +108,6 @@ def new_router(
         network.terminals,
         aids,
     )
-
-
-def _set_bias(network: LayeredNetwork, queues: VirtualQueues) -> None:
-    # Equally short routes differ by a fixed speck, so that rounding never decides between them.
-    own = np.concatenate([np.arange(len(graph.arcs)) for graph in network.graphs])
-    speck = np.random.default_rng(0).random(network.most_arcs)[own]
-    network.layers.joined.arcs["bias"] = idle_costs(network, queues) * (1 + 1e-3 * speck)
 
 
 def _guides(network: LayeredNetwork, room: int) -> tuple[Floats, Ints]:
@@ -144,7 +132,8 @@ def _guides(network: LayeredNetwork, room: int) -> tuple[Floats, Ints]:
 def _origins(network: LayeredNetwork) -> tuple[Records, Ints, int]:
     """An origin for each source and chain with several unicast flows, while memory allows."""
     requests = network.requests
-    keys = np.where(requests["count"] == 1, requests["chain"] * 2.0**32 + requests["source"], -1)
+    unicast = (requests["count"] == 1) & network.sending
+    keys = np.where(unicast, requests["chain"] * 2.0**32 + requests["source"], -1)
     distinct, group, sizes = np.unique(keys, return_inverse=True, return_counts=True)
     shares = (distinct >= 0) & (sizes >= _WORTH_SHARING)
     shares &= np.cumsum(shares) * network.most_vertices <= _MOST_ENTRIES
@@ -155,9 +144,18 @@ def _origins(network: LayeredNetwork) -> tuple[Records, Ints, int]:
 
 @inline
 def choose_path(
-    paths: Paths, queues: VirtualQueues, chain: int, source: int, terminals: Ints, aid: Record
+    paths: Paths,
+    queues: VirtualQueues,
+    prices: Prices,
+    chain: int,
+    source: int,
+    terminals: Ints,
+    aid: Record,
 ) -> int:
-    """Leave the cheapest path in ``paths.route``. Returns its length, or NONE if there is none."""
+    """Leave the cheapest path in ``paths.route``. Returns its length, or NONE if there is none.
+
+    At other prices than the queues' own, the aid must be the empty one.
+    """
     layers, origin = paths.layers, paths.origins[aid.origin]
     graph = graph_of(layers, chain)
     shared = aid.origin > 0 and _shares_search(origin, queues)
@@ -168,10 +166,10 @@ def choose_path(
             via[: len(graph.first_out) - 1] = NONE
             origin.searched = True
         hosts = layers.hosts[layers.extents[chain].host : layers.extents[chain + 1].host]
-        set_floors(hosts, queues.prices, paths.space.floors)
+        set_floors(hosts, prices, paths.space.floors)
         wanted = terminals[: 0 if shared else len(terminals)]
         guide = paths.guides[0 if shared else aid.guide :]
-        found = search_path(graph, queues.prices, source, wanted, guide, paths.space, via)
+        found = search_path(graph, prices, source, wanted, guide, paths.space, via)
         end = end if shared else found
     if end == NONE or (end != source and via[end] == NONE):
         return NONE

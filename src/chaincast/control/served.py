@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from chaincast.compiled.arrays import Floats
 from chaincast.control.controller import Controller
 from chaincast.control.decision import Decision
 from chaincast.control.targets import Target
 from chaincast.model.event import Event
-
-_SAVED = ("backlog", "booked", "recent", "usage", "learned")
-"""These names are keys of the server's state file."""
 
 
 class ServedController(Controller):
@@ -38,12 +36,26 @@ class ServedController(Controller):
         with self._lock:
             self._follow_clock()
             return {"slot": self._slot} | {
-                key: getattr(self._queues, key).tolist() for key in _SAVED
+                key: each.tolist() for key, each in self._saved().items()
             }
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """What an earlier release did not save starts afresh."""
         with self._lock:
             self._slot = self._queues.rule.slot = snapshot["slot"]
-            for key in _SAVED:
-                getattr(self._queues, key)[:] = snapshot[key]
+            saved = self._saved()
+            for key in saved.keys() & snapshot.keys():
+                saved[key][:] = snapshot[key]
+            for key, packets in (("recent", "packets"), ("usage", "rate")):
+                if packets not in snapshot:
+                    saved[packets][:] = saved[key] * saved["weight"]
             self._change([])
+
+    def _saved(self) -> dict[str, Floats]:
+        """By their keys in the server's state file."""
+        queues, history = self._queues, self._queues.history
+        return {
+            **{key: getattr(queues, key) for key in ("backlog", "booked", "learned", "weight")},
+            **{key: history[key] for key in ("packets", "usage", "rate", "toll")},
+            "recent": history["work"],
+        }

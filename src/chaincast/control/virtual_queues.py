@@ -6,38 +6,62 @@ queue becomes max(0, queue + booked - capacity). ``docs/policies.md`` explains t
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import Floats, Record, record
+from chaincast.compiled.arrays import Floats, Record, Records, record
 from chaincast.compiled.jit import entry, inline
+from chaincast.control.idle_costs import idle_costs
 from chaincast.model.policy import Pricing
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.routing.paths.astar import Prices
 
 PAPER, PLUS, OUTSIDE = range(3)
-"""Prices by the paper's rule, by that of ucnc-plus, or set by the caller."""
+"""Prices by the paper's rule, by waiting and tolls, or set by the caller."""
 
-_KINDS = {Pricing.PAPER: PAPER, Pricing.DELAY: PLUS, Pricing.OUTSIDE: OUTSIDE}
+_KINDS = {Pricing.PAPER: PAPER, Pricing.DELAY: PLUS, Pricing.COST: PLUS, Pricing.OUTSIDE: OUTSIDE}
 
-RULE = record(kind="i8", splits="?", slot="i8", epoch="i8", memory="f8")
+RULE = record(
+    kind="i8", splits="?", slot="i8", epoch="i8", pressed="i8", shed="i8", memory="f8", dearest="f8"
+)
 """``splits`` says that a booking moves the prices at once, so that a batch may part ways.
 
-``epoch`` changes whenever all prices may have. ``memory`` is in learning periods.
+``epoch`` changes whenever all prices may have, and ``pressed`` is that of the ``pressure``.
+``shed`` is the last slot in which admission turned a packet away. ``memory`` is in learning
+periods. ``dearest`` is far more than any route costs when idle.
 """
 
 LEARNING_PERIOD = 16
-"""ucnc-plus updates its estimate of each utilisation every so many slots."""
+"""Utilisations, weights and tolls are updated every so many slots."""
+
 _MEMORY = 4000.0
-"""The estimate averages over so many slots, or packet service times if those are longer."""
+"""The estimates average over so many slots, or packet service times if those are longer."""
+
 _FULLEST = 0.98
-"""The estimate counts up to here, which keeps its price bounded."""
+"""The estimate of a utilisation counts up to here, which keeps its price bounded."""
+
 _FREE_WAIT = 0.5
 """Work that takes less of a slot than this delays nobody, so it is not priced."""
+
+_LONG_WAIT = 1000.0
+"""Waiting beyond so many slots has a weight that never changes, as the proof needs."""
+
+_TOLL_GAIN, _TOLL_TARGET = 0.1, 0.99
+"""A toll takes over so much of the wait in each period, and keeps the utilisation to this."""
+
+_OVERLOAD_LASTS, _TOLL_FADING, _FULLEST_IN_OVERLOAD = 256, 0.98, 0.5
+"""For so many slots after a rejection the queues are admission's. Learned prices would only add to
+them, so tolls fade in each period, and utilisations count for less."""
+
 _ROUNDING = 1e-9
 """A queue below this share of a slot's capacity is a rounding error, such as 3 * (1/3) - 1."""
+
 _STEPWISE = 1024
+
+HISTORY = record(work="f8", packets="f8", usage="f8", rate="f8", toll="f8")
+"""The work and packets booked in this period; the estimated utilisation and packets per slot of
+capacity; and the toll per unit of work."""
 
 
 class VirtualQueues(NamedTuple):
@@ -50,72 +74,94 @@ class VirtualQueues(NamedTuple):
     booked: Floats
     """Work booked in this slot."""
     prices: Prices
+    waiting: Prices
+    """For when no route is whole: what is out of service costs as long as it has been."""
+    pressure: Prices
+    """For admission, which asks where there is room."""
     slots_per_work: Floats
-    """One over the capacity, or zero while there is none."""
+    """One over the capacity. While there is none, over the last that there was."""
+    typical: Floats
+    """The work of a typical packet, as the scenario suggests it."""
     weight: Floats
-    """One over the work of a typical packet, which frees prices of the unit of work."""
-    recent: Floats
-    """Work booked in this learning period."""
-    usage: Floats
-    """The estimated utilisation."""
+    """One over that work, as the traffic shows it. It frees prices of the unit of work."""
+    history: Records
     learned: Floats
-    """The price per unit of work that this utilisation warrants."""
+    """The price per unit of work that the utilisation and the toll add."""
+    alive_until: Floats
+    """The slot in which a resource that is out of service failed."""
 
 
 def new_queues(network: LayeredNetwork, pricing: Pricing) -> VirtualQueues:
-    count, kind = len(network.capacity), _KINDS[pricing]
-    rule = np.zeros(1, RULE)[0]
-    rule.kind, rule.splits = kind, kind == PLUS
-    arrays = {name: np.zeros(count) for name in VirtualQueues._fields}
-    arrays["weight"] = 1 / network.typical_work
-    # Under the paper's rule the prices are the queues themselves: one array serves as both.
-    prices = Prices(arrays["backlog"] if kind == PAPER else np.zeros(count), np.zeros(count))
-    queues = VirtualQueues(**arrays | {"rule": rule, "prices": prices})  # type: ignore[arg-type]
+    """Also writes the pricing's idle costs onto the network's arcs."""
+    count, kind, rule = len(network.capacity), _KINDS[pricing], np.zeros(1, RULE)[0]
+    rule.kind, rule.splits, rule.pressed, rule.shed = kind, kind == PLUS, -1, -_OVERLOAD_LASTS
+    rule.memory = _MEMORY * network.service_time / LEARNING_PERIOD
+
+    # Equally short routes differ by a fixed speck, so that rounding never decides between them.
+    own = np.concatenate([np.arange(len(graph.arcs)) for graph in network.graphs])
+    speck, costs = (
+        np.random.default_rng(0).random(network.most_arcs)[own],
+        idle_costs(network, pricing),
+    )
+    network.layers.joined.arcs["bias"] = costs * (1 + 1e-3 * speck)
+    rule.dearest = 4 * len(network.names) * costs[network.busy_arcs].max(initial=1e-9)
+
+    arrays: dict[str, Any] = {name: np.zeros(count) for name in VirtualQueues._fields}
+    arrays |= {
+        name: Prices(np.zeros(count), np.zeros(count)) for name in ("prices", "waiting", "pressure")
+    }
+    arrays |= {"rule": rule, "history": np.zeros(count, HISTORY)}
+    arrays |= {"typical": network.typical_work, "weight": 1 / network.typical_work}
+    if kind == PAPER:  # The prices are the queues themselves: one array serves as both.
+        arrays["prices"] = Prices(arrays["backlog"], np.zeros(count))
+    queues = VirtualQueues(**arrays)
+    queues.slots_per_work[:] = queues.weight
     set_capacity(queues, network.capacity)
-    busy = queues.slots_per_work / queues.weight
-    rule.memory = _MEMORY * max(1.0, float(np.median(busy)) if count else 1.0) / LEARNING_PERIOD
     return queues
-
-
-def idle_costs(network: LayeredNetwork, queues: VirtualQueues) -> Floats:
-    """What each arc costs when all queues are empty."""
-    arcs = network.layers.joined.arcs
-    work, capacity = arcs["work"], network.capacity[arcs["resource"]]
-    if queues.rule.kind == PLUS:
-        service = work * queues.slots_per_work[arcs["resource"]]
-        delays: Floats = np.maximum(service, 1.0) + network.latency[arcs["resource"]]
-        return delays
-    # Far below any real difference in cost, yet far above rounding: ties go to fewer hops.
-    smallest = work[work > 0].min(initial=1.0)
-    largest = (work * np.maximum(work, capacity)).max(initial=1.0)
-    return np.full(len(arcs), max(1e-7 * smallest**2, 1e-13 * largest))
 
 
 def set_capacity(queues: VirtualQueues, capacity: Floats, withdraw: bool = True) -> None:
     """Apply new capacities. With ``withdraw``, what was booked on a dead resource is void."""
-    alive = capacity > 0
+    alive, rule = capacity > 0, queues.rule
+    queues.alive_until[queues.capacity > 0] = rule.slot
     queues.capacity[:] = capacity
-    queues.slots_per_work[:] = np.divide(1.0, capacity, out=np.zeros(len(alive)), where=alive)
+    np.divide(1.0, capacity, out=queues.slots_per_work, where=alive)
     queues.prices.per_hop[:] = np.where(alive, 0.0, np.inf)
+    queues.waiting.per_hop[:] = ~alive * (rule.slot - queues.alive_until + 1) * rule.dearest
     if withdraw:
-        for array in (queues.backlog, queues.booked, queues.recent, queues.usage, queues.learned):
-            array[~alive] = 0.0
+        for array in (queues.backlog, queues.booked, queues.history, queues.learned):
+            array[~alive] = 0
     advance(queues, 0)
 
 
 @inline
-def book(queues: VirtualQueues, resource: int, work: float) -> None:
-    """Book work on a resource. A negative amount takes a booking back."""
-    queues.booked[resource] += work
+def book(queues: VirtualQueues, resource: int, packets: int, work: float) -> None:
+    """Book some packets of that work each. A negative number takes a booking back."""
+    queues.booked[resource] += packets * work
     if queues.rule.kind == PLUS:
+        queues.history[resource].packets += packets * (work > 0.0)
         _price_plus(queues, resource)
 
 
 @inline
-def _price_plus(queues: VirtualQueues, resource: int) -> None:
+def _wait(queues: VirtualQueues, resource: int) -> float:
+    """The slots of waiting that count."""
     waiting = queues.backlog[resource] + queues.booked[resource]
-    wait = max(0.0, waiting * queues.slots_per_work[resource] - _FREE_WAIT)
-    queues.prices.per_work[resource] = wait * queues.weight[resource] + queues.learned[resource]
+    return max(0.0, float(waiting * queues.slots_per_work[resource] - _FREE_WAIT))
+
+
+@inline
+def _price_plus(queues: VirtualQueues, resource: int) -> None:
+    wait = _wait(queues, resource)
+    price = min(wait, _LONG_WAIT) * queues.weight[resource] + queues.learned[resource]
+    if wait > _LONG_WAIT:
+        price += (wait - _LONG_WAIT) / queues.typical[resource]
+    queues.prices.per_work[resource] = price
+
+
+@inline
+def _overloaded(queues: VirtualQueues) -> bool:
+    return bool(queues.rule.slot < queues.rule.shed + _OVERLOAD_LASTS)
 
 
 @inline
@@ -123,12 +169,29 @@ def _learn(queues: VirtualQueues) -> None:
     rule = queues.rule
     step = 1.0 / min(rule.memory, rule.slot / LEARNING_PERIOD + 2)
     for resource in range(len(queues.capacity)):
-        rate = queues.slots_per_work[resource]
-        seen = queues.recent[resource] * rate / LEARNING_PERIOD
-        queues.recent[resource] = 0.0
-        queues.usage[resource] += step * (seen - queues.usage[resource])
-        usage = max(0.0, min(queues.usage[resource], _FULLEST))
-        queues.learned[resource] = rate * usage / (1.0 - usage)
+        own, pace = queues.history[resource], queues.slots_per_work[resource]
+        seen = max(own.work, 0.0) * pace / LEARNING_PERIOD
+        own.usage += step * (seen - own.usage)
+        own.rate += step * (max(own.packets, 0.0) * pace / LEARNING_PERIOD - own.rate)
+        if own.work > 0.0 and own.rate > 0.0:
+            queues.weight[resource] = own.rate / own.usage
+        own.work = own.packets = 0.0
+        own.toll = _next_toll(queues, resource, seen)
+        usage = min(own.usage, _FULLEST_IN_OVERLOAD if _overloaded(queues) else _FULLEST)
+        queues.learned[resource] = pace * usage / (1.0 - usage) + own.toll
+
+
+@inline
+def _next_toll(queues: VirtualQueues, resource: int, utilisation: float) -> float:
+    """A full resource needs a price. The toll learns it, so that no queue has to stand for it."""
+    weight = queues.weight[resource]
+    # Where one packet takes slots, there is a queue by chance, and it says less.
+    calm = 1.0 / (1.0 + 2.0 * queues.slots_per_work[resource] / weight)
+    excess = LEARNING_PERIOD * (utilisation - _TOLL_TARGET) + calm * _wait(queues, resource)
+    toll = queues.history[resource].toll + _TOLL_GAIN * calm * excess * weight
+    if _overloaded(queues):
+        toll = min(toll, queues.history[resource].toll * _TOLL_FADING)
+    return max(0.0, float(min(toll, (queues.rule.dearest + _LONG_WAIT) * weight)))
 
 
 @inline
@@ -145,13 +208,13 @@ def end_slot(queues: VirtualQueues) -> None:
     rule.slot += 1
     if rule.kind == PLUS:
         for resource in range(len(queues.capacity)):
-            queues.recent[resource] += queues.booked[resource]
-        if rule.slot % LEARNING_PERIOD == 0:
-            _learn(queues)
+            queues.history[resource].work += queues.booked[resource]
     for resource in range(len(queues.capacity)):
         left = queues.backlog[resource] + queues.booked[resource] - queues.capacity[resource]
         queues.backlog[resource] = left if left > _ROUNDING * queues.capacity[resource] else 0.0
         queues.booked[resource] = 0.0
+    if rule.kind == PLUS and rule.slot % LEARNING_PERIOD == 0:
+        _learn(queues)
     _reprice(queues)
 
 
@@ -178,14 +241,8 @@ def advance(queues: VirtualQueues, slots: int) -> None:
         for resource in range(len(queues.capacity)):
             left = queues.backlog[resource] - rest * queues.capacity[resource]
             queues.backlog[resource] = max(left, 0.0)
-            queues.usage[resource] *= fading
-            queues.learned[resource] *= fading
+            own = queues.history[resource]
+            toll = max(0.0, own.toll - rest * _TOLL_GAIN * queues.weight[resource])
+            queues.learned[resource] = (queues.learned[resource] - own.toll) * fading + toll
+            own.usage, own.rate, own.toll = own.usage * fading, own.rate * fading, toll
     _reprice(queues)
-
-
-@inline
-def congestion(queues: VirtualQueues, resource: int) -> float:
-    """The price of a unit of work in a form free of units: slots of waiting per typical packet."""
-    wait = queues.backlog[resource] * queues.slots_per_work[resource]
-    price: float = wait * queues.weight[resource]
-    return price

@@ -4,23 +4,27 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from chaincast.display import Progress
+from chaincast.errors import plural
 from chaincast.experiments import defaults
 from chaincast.experiments.folder import open_store
-from chaincast.experiments.grid import Experiment, Job, Row, define
+from chaincast.experiments.grid import METHOD, Experiment, Job, Row, define
 from chaincast.experiments.result import Comparison
 from chaincast.experiments.workers import cores_for, run_locally, run_on_cluster
 from chaincast.formats.writing import csv_text, write_file
 from chaincast.model.policy import MANUAL
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning.capacity.load import usable_factor
+from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.plans import Plans
 from chaincast.simulation.defaults import SCHEDULER, SEED
+from chaincast.simulation.results.proof import Headroom
+from chaincast.simulation.results.stability import Guarantee, checked, has_guarantee
 from chaincast.version import __version__
 
 
@@ -87,12 +91,18 @@ def carry_out(
         else:
             results = run_on_cluster(experiment, left, cluster, report)
         for row in results:
-            row["version"] = __version__
+            row["version"], row["stable"] = __version__, _verdict(row, experiment, limits)
             rows[Job(row["policy"], row["load"], row["replication"])] = row
             if store:
                 store.add(row)
         older = sorted({rows[job].get("version") for job in jobs} - {__version__}, key=str)
         notes += [f"Some runs were saved by chaincast {version}." for version in older]
+        if earlier := sum(rows[job]["method"] != METHOD for job in jobs):
+            notes.append(
+                f"{earlier:,} of {plural(len(jobs), 'run')} are from an earlier release, and their "
+                "delays are counted in whole slots. A point that also has new runs uses only "
+                "those. --force repeats them."
+            )
         comparison = Comparison(
             experiment,
             [rows[job] for job in jobs],
@@ -105,6 +115,20 @@ def carry_out(
             write_file(Path(out, "results.json"), json.dumps(comparison.to_dict(), allow_nan=False))
             _save_figure(comparison, Path(out))
     return comparison
+
+
+def _verdict(row: Row, experiment: Experiment, limits: Mapping[str, Plan | None]) -> bool | None:
+    """A run proves what it can by itself. On a large network, the plans here prove more."""
+    plan, variant, scenario = (
+        limits[row["policy"]],
+        experiment.variants[row["policy"]],
+        experiment.scenario,
+    )
+    if plan is None or scenario.events or scenario.traces:
+        return cast(bool | None, row["stable"])
+    headroom = Headroom(plan.factor / row["scale"], plan.upper_bound / row["scale"])
+    terms = Guarantee(has_guarantee(variant.traits, variant.scheduler), bool(experiment.admit))
+    return checked(row["stable"], headroom, terms, row["alpha"])
 
 
 def _save_figure(comparison: Comparison, folder: Path) -> None:

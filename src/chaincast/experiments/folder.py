@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from chaincast.errors import ChaincastError, listing, plural
-from chaincast.experiments.grid import Experiment, Job, Row
+from chaincast.experiments.grid import METHOD, Experiment, Job, Row, migrated
 from chaincast.experiments.identity import identity_of
 from chaincast.formats.writing import UNFINISHED, lock, write_file
 from chaincast.model.checks.fingerprint import fingerprint
@@ -21,7 +21,7 @@ from chaincast.model.policy import POLICIES
 from chaincast.model.scenario import Scenario
 from chaincast.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, JOURNAL = "experiment.json", "runs.jsonl"
 _FIGURES = ("delay", "distribution", "backlog", "timeline", "region", "map")
 _OUTPUTS: tuple[str, ...] = (
@@ -48,9 +48,9 @@ class Store:
         whole = content[: content.rfind(b"\n") + 1]  # A killed run may have left half a line.
         for number, line in enumerate(whole.splitlines(), start=1):
             try:
-                row = json.loads(line)
+                row = migrated(json.loads(line))
                 self.rows[_job_of(row)] = row
-            except (ValueError, KeyError, TypeError):
+            except (ValueError, KeyError, TypeError, AttributeError):
                 message = f"{journal.name}, line {number}: this is no run. Delete the line."
                 raise ChaincastError(message) from None
         journal.truncate(len(whole))
@@ -73,7 +73,8 @@ class Store:
 def open_store(folder: Path, experiment: Experiment, force: bool) -> Iterator[Store]:
     """Runs are reused when their identity is the same, and never otherwise.
 
-    An experiment may gain policies, loads and replications. Losing some needs ``force``.
+    An experiment may gain policies, loads and replications. Losing some needs ``force``, which
+    also repeats the runs of an earlier method.
     """
     identity, jobs = identity_of(experiment), experiment.jobs()
     if not force:
@@ -106,7 +107,8 @@ def open_store(folder: Path, experiment: Experiment, force: bool) -> Iterator[St
                 f"{plural(len(dropped), 'run')} from its table, such as {policy} at load {load:g}. "
                 + _CURE
             )
-        store.keep(jobs)
+        redone = {job for job, row in store.rows.items() if force and row["method"] != METHOD}
+        store.keep([job for job in jobs if job not in redone])
         manifest = {"version": __version__, "name": experiment.scenario.name, "identity": identity}
         write_file(folder / MANIFEST, json.dumps({"format": FORMAT, **manifest}, indent=1))
         yield store

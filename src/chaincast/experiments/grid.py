@@ -11,6 +11,7 @@ import numpy as np
 
 from chaincast.display import Progress
 from chaincast.errors import ChaincastError, choice, number, whole
+from chaincast.experiments.intervals import noise_of
 from chaincast.model.checks import limits
 from chaincast.model.checks.names import unused_name
 from chaincast.model.policy import MANUAL, POLICIES, SCHEDULERS, Traits
@@ -23,6 +24,13 @@ from chaincast.simulation.setup import require_prices
 from chaincast.simulation.simulate import default_slots, simulate
 
 Row = dict[str, Any]
+
+METHOD = 2
+"""How a row was measured. Rows of different methods are never averaged.
+
+Method 1 counted delay in whole slots whatever the units, left out the packets that were still under
+way, and ran an earlier ucnc-plus.
+"""
 
 _MOST_RUNS = 1_000_000
 
@@ -127,6 +135,15 @@ def define(
     )
 
 
+def migrated(row: Row) -> Row:
+    """A stored row with all of today's keys."""
+    if "method" in row:
+        return row
+    version = {"version": row["version"]} if "version" in row else {}
+    added = {"cost": None, "delay_error": None, "swings": None, "timing": "slotted", "method": 1}
+    return {key: value for key, value in row.items() if key != "version"} | added | version
+
+
 def run_job(experiment: Experiment, job: Job, progress: Progress | None = None) -> Row:
     variant, seed = experiment.variants[job.policy], experiment.seed_of(job.replication)
     run = simulate(
@@ -140,6 +157,7 @@ def run_job(experiment: Experiment, job: Job, progress: Progress | None = None) 
         admit=experiment.admit,
         progress=progress,
     )
+    error, swings = noise_of(run.timeline.delay[run.timeline.slot > run.warmup])
     return {
         **job._asdict(),
         "seed": seed,
@@ -158,4 +176,9 @@ def run_job(experiment: Experiment, job: Job, progress: Progress | None = None) 
         "on_time": run.on_time,
         "packet_hops": run.packet_hops,
         "alpha": run.alpha,
+        "cost": run.cost,
+        "delay_error": error,
+        "swings": swings,
+        "timing": run.timing,
+        "method": METHOD,
     }

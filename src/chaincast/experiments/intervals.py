@@ -6,12 +6,50 @@ import math
 import statistics
 from collections.abc import Sequence
 
+import numpy as np
+
+from chaincast.compiled.arrays import Floats
+
+_BATCHES = 6
+_FEW_SWINGS = 45
+
 
 def half_width(values: Sequence[float]) -> float | None:
     """Half the 95% Student interval for the mean, or None for a single value."""
     if len(values) < 2:
         return None
     return student_95(len(values) - 1) * statistics.stdev(values) / math.sqrt(len(values))
+
+
+def noise_of(delays: Floats) -> tuple[float | None, float | None]:
+    """The standard error of a run's mean delay, by batch means of its windows' ``delays``.
+
+    With it comes the number of independent windows that would give the same error.
+    """
+    delays = delays[~np.isnan(delays)]
+    if len(delays) < 5 * _BATCHES:
+        return None, None
+    means = [part.mean() for part in np.array_split(delays, _BATCHES)]
+    error = float(np.std(means, ddof=1)) / math.sqrt(_BATCHES)
+    return error, min(float(delays.var()) / max(error**2, 1e-300), len(delays)) if error else None
+
+
+def queueing_half_width(
+    means: Sequence[float], noises: Sequence[tuple[float | None, float | None]]
+) -> float | None:
+    """As ``half_width``, but wider where a run saw only a few swings of its queues.
+
+    The means of such runs are skewed: most lie low and close together, and starting empty lowers
+    them further. So the spread is at least what the runs show within themselves, the interval is
+    Student's for the reciprocal, and it has room for a bias of the order of the relative variance.
+    """
+    plain, known = half_width(means), [(e, n) for e, n in noises if e is not None and n is not None]
+    if plain is None or not known or statistics.median(n for _, n in known) >= _FEW_SWINGS:
+        return plain
+    mean, within = statistics.fmean(means), math.sqrt(statistics.fmean(e**2 for e, _ in known))
+    spread = max(statistics.stdev(means), within)
+    width = student_95(len(means) - 1) * spread / math.sqrt(len(means))
+    return width / max(1 - width / mean, 0.5) + 2 * spread**2 / mean
 
 
 def student_95(degrees: int) -> float:

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import Any
 
 from chaincast.display import Block, Result, Table, figure, finite, percent
-from chaincast.experiments.grid import Experiment, Row
-from chaincast.experiments.intervals import half_width
+from chaincast.experiments.grid import METHOD, Experiment, Row
+from chaincast.experiments.intervals import queueing_half_width
 from chaincast.model.checks.fingerprint import fingerprint
 from chaincast.model.scenario import Scenario
 from chaincast.version import __version__
@@ -32,6 +32,10 @@ class Point:
     p99_delay: float | None
     throughput: float
     on_time: float | None
+    replications: int
+    """The runs behind these figures: those of the latest method among the point's own."""
+    timing: str
+    method: int
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +67,8 @@ class Comparison(Result):
         return next(each for each in self.points if (each.policy, each.load) == (policy, load))
 
     def _point(self, policy: str, load: float, rows: list[Row]) -> Point:
+        method = max(row["method"] for row in rows)
+        rows = [row for row in rows if row["method"] == method]
         verdicts = {row["stable"] for row in rows}
         bound, scenario = self._bounds[policy], self.scenario
         steady = not (scenario.events or scenario.traces or self._experiment.admit)
@@ -74,10 +80,28 @@ class Comparison(Result):
             return None if stable is False or None in values else statistics.fmean(values)
 
         delay = mean("mean_delay")
-        width = None if delay is None else half_width([row["mean_delay"] for row in rows])
+        # Where the scenario changes, so does the delay, and that is no noise.
+        noises = [
+            (r["delay_error"], r["swings"])
+            for r in rows
+            if not (scenario.events or scenario.traces)
+        ]
+        width = (
+            None if delay is None else queueing_half_width([r["mean_delay"] for r in rows], noises)
+        )
         throughput = statistics.fmean(row["throughput"] for row in rows)
         return Point(
-            policy, load, stable, delay, width, mean("p99_delay"), throughput, mean("on_time")
+            policy,
+            load,
+            stable,
+            delay,
+            width,
+            mean("p99_delay"),
+            throughput,
+            mean("on_time"),
+            len(rows),
+            rows[0]["timing"],
+            method,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -111,7 +135,8 @@ class Comparison(Result):
             width = (
                 "" if point.half_width is None else f" ± {figure(point.half_width * multiplier, 2)}"
             )
-            return figure(point.mean_delay * multiplier, 3) + width + ("" if point.stable else " ?")
+            marks = ("" if point.stable else " ?") + ("" if point.method == METHOD else " *")
+            return figure(point.mean_delay * multiplier, 3) + width + marks
 
         rows = [
             [name, percent(limit, 0), *(cell(self.point(name, x)) for x in experiment.loads)]
@@ -123,6 +148,11 @@ class Comparison(Result):
         yield (
             f"Load 1 is {figure(self.factor, 6)} times the stated rates. Each point has "
             f"{experiment.replications} × {experiment.slots:,} slots."
+            + (
+                " '*' marks runs of an earlier release."
+                if any(p.method != METHOD for p in self.points)
+                else ""
+            )
             + (" '?' marks a backlog that had not settled: run more slots." if unsettled else "")
         )
         yield from (f"Note: {note}" for note in self.notes)

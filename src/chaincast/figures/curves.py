@@ -28,6 +28,8 @@ class Point(Protocol):
     def mean_delay(self) -> float | None: ...
     @property
     def half_width(self) -> float | None: ...
+    @property
+    def timing(self) -> str: ...
 
 
 class Curves(Protocol):
@@ -62,7 +64,10 @@ def delay_against_load(comparison: Curves, ax: Axes | None = None, rates: bool =
         width = np.array([point.half_width or 0.0 for point in points]) * multiplier
         (line,) = ax.plot(x, y, color=colour, marker=marker, markersize=4.5, zorder=20 - index)
         ax.fill_between(x, np.maximum(y - width, y / 4), y + width, color=colour, alpha=0.18, lw=0)
-        entries.append((line, policy))
+        in_slots = not comparison.scenario.units.slotted and any(
+            p.timing == "slotted" for p in points
+        )
+        entries.append((line, policy + " (some in whole slots)" * in_slots))
         unsettled = np.array([point.stable is None for point in points])
         ax.plot(x[unsettled], y[unsettled], marker, color=colour, mfc="white", ms=5, zorder=21)
         unstable = x[[point.stable is False for point in points]]

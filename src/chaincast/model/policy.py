@@ -18,6 +18,7 @@ class Pricing(Enum):
 
     PAPER = auto()
     DELAY = auto()
+    COST = auto()
     OUTSIDE = auto()
     """The caller sets the prices."""
 
@@ -63,6 +64,7 @@ POLICIES = {
     each.name: each
     for each in (
         Traits("ucnc-plus", Pricing.DELAY),
+        Traits("ucnc-cost", Pricing.COST),
         Traits("ucnc", Pricing.PAPER),
         Traits("nearest-source", Pricing.PAPER, hosts=Hosts.NEAR_SOURCE, restricted=True),
         Traits(

@@ -104,6 +104,13 @@ class Scenario(Result):
             rates[flows] = trace.rates[trace.sample_at(slot)]
         return rates
 
+    def mean_rates(self) -> Floats:
+        """Each flow's rate in the long run, with traces applied."""
+        rates = self._rates.copy()
+        for trace, flows in zip(self.traces, self._traced, strict=True):
+            rates[flows] = trace.rates.mean(axis=0)
+        return rates
+
     def split_multicast(self) -> Scenario:
         """A copy in which each multicast or broadcast flow is one unicast flow per destination."""
         taken = set(self._flow_index)

@@ -29,6 +29,12 @@ def latencies(scenario: Scenario, slotted: bool) -> Floats:
     return _per_resource(scenario, own)
 
 
+def crossing_slots(scenario: Scenario) -> int:
+    """About the slots that a long route spends on its wires: those of the eight longest links."""
+    latencies = sorted(int(link.latency) + 1 for link in scenario.network.links if link.latency)
+    return sum(latencies[-8:])
+
+
 def delay_limits(scenario: Scenario) -> Floats:
     """Per flow, the longest idle delay that is in time."""
     deadlines = [np.inf if flow.deadline is None else flow.deadline for flow in scenario.flows]

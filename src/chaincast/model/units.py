@@ -71,6 +71,16 @@ class Units:
         """The load or capacity of a resource of the given kind."""
         return self.rate(work_per_slot) if kind == "link" else self.compute(work_per_slot)
 
+    def backlog(self, kind: str, work: float) -> str:
+        """The work that waits at a resource of the given kind."""
+        if kind == "link":
+            return f"{figure(work, 3)} packets"
+        return (
+            f"{figure(work * self.slot * 1e3, 3)} core-ms"
+            if self.cores
+            else f"{figure(work, 3)} work"
+        )
+
     def time(self, slots: float | None) -> str:
         if slots is None:
             return "-"

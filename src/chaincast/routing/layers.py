@@ -127,15 +127,34 @@ class LayeredNetwork:
         return idle_delay(arcs["work"], self.capacity[arcs["resource"]], latency, slotted)
 
     @cached_property
+    def sending(self) -> Flags:
+        """The flows that ever send. If none does, all of them."""
+        sending = self.scenario.mean_rates() > 0
+        return sending if sending.any() else ~sending
+
+    @cached_property
+    def busy_arcs(self) -> Flags:
+        """The arcs of the joined graph that those flows may use. Without flows, all of them."""
+        used = np.bincount(self.requests["chain"][self.sending], minlength=len(self.graphs)) > 0
+        return np.repeat(used if used.any() else ~used, np.diff(self.layers.extents["arc"]))
+
+    @cached_property
     def typical_work(self) -> Floats:
-        """A packet's mean work on each resource, over the services and stages that may use it."""
-        arcs, count = self.layers.joined.arcs, len(self.capacity)
-        in_use = np.bincount(self.requests["chain"], minlength=len(self.graphs)) > 0
-        weight = np.repeat(in_use + 1e-9, np.diff(self.layers.extents["arc"])) * (arcs["work"] > 0)
-        total = np.bincount(arcs["resource"], weight * arcs["work"], count)
-        uses = np.bincount(arcs["resource"], weight, count)
-        typical: Floats = np.divide(total, uses, out=np.ones(count), where=uses > 0)
+        """A packet's mean work on each resource, over those arcs, or else over any."""
+        arcs, typical = self.layers.joined.arcs, np.ones(len(self.capacity))
+        for some in (arcs[arcs["work"] > 0], arcs[(arcs["work"] > 0) & self.busy_arcs]):
+            uses = np.bincount(some["resource"], minlength=len(typical))
+            total = np.bincount(some["resource"], some["work"], len(typical))
+            np.divide(total, uses, out=typical, where=uses > 0)
         return typical
+
+    @cached_property
+    def service_time(self) -> float:
+        """The slots that a typical resource takes for a typical packet, or one if that is less."""
+        used = np.unique(self.layers.joined.arcs["resource"][self.busy_arcs])
+        used = used[self.capacity[used] > 0]
+        times = self.typical_work[used] / self.capacity[used]
+        return max(1.0, float(np.median(times))) if len(used) else 1.0
 
     @cached_property
     def trips(self) -> list[Trip]:

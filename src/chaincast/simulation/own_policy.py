@@ -18,6 +18,9 @@ from chaincast.model.policy import MANUAL, Traits, traits_of
 from chaincast.model.resource import Resource
 from chaincast.routing.layers import LayeredNetwork
 
+_FAR = 1e6
+"""Prices that are so many times all lower ones are meant to keep traffic off."""
+
 
 @dataclass(frozen=True, eq=False)
 class Observation:
@@ -36,6 +39,8 @@ class Observation:
 
 class Policy(Protocol):
     """Each packet takes the route with the least sum of work times price, and then fewest hops.
+
+    A resource whose price is infinite is used only where there is no other way.
 
     An attribute ``every``, by default 1, says how many slots the prices hold.
     """
@@ -95,7 +100,7 @@ def impose(prices: ArrayLike, queues: VirtualQueues, network: LayeredNetwork, wh
     """Route by these prices from now on. ``who`` names their source in an error."""
     valid = _checked(prices, network.scenario.resources, who)
     tie_break = float(network.layers.joined.arcs["bias"][:1].sum()) or 1.0
-    queues.prices.per_work[:] = _in_range(valid, tie_break, queues.backlog.max(initial=0.0))
+    queues.prices.per_work[:] = _in_range(valid, tie_break, queues.backlog)
 
 
 def _checked(prices: Any, resources: Sequence[Resource], who: str) -> Floats:
@@ -108,22 +113,37 @@ def _checked(prices: Any, resources: Sequence[Resource], who: str) -> Floats:
         raise ChaincastError(
             f"{who} must give {len(resources)} numbers, one per resource, not {got}."
         )
-    valid = (values >= 0) & (values < np.inf)
+    valid = values >= 0
     if not valid.all():
         index = int(np.argmin(valid))
         raise ChaincastError(
             f"{who} gave {resources[index].name} the price {values[index]}. "
-            "Prices must be finite, and zero or more."
+            "Prices must be zero or more."
         )
     return values.astype(np.float64)
 
 
-def _in_range(prices: Floats, tie_break: float, longest_queue: float) -> Floats:
+def _in_range(prices: Floats, tie_break: float, queues: Floats) -> Floats:
     """Only ratios count, so extreme prices are scaled to where the tie-break by hops works.
 
     Prices of the size of the virtual queues stay as they are, and so route exactly as ucnc's do.
+    Those that lie far above all others keep traffic off, and do not set the scale.
     """
     highest = prices.max(initial=0.0)
+    if highest == 0 or (highest < math.inf and prices[prices > 0].min() * _FAR > highest):
+        return _scaled(prices, highest, tie_break, queues.max(initial=0.0))
+    levels = np.unique(prices[(prices > 0) & (prices < math.inf)])
+    gaps = np.flatnonzero(levels[:-1] < levels[1:] / _FAR)
+    top = levels[gaps[-1]] if len(gaps) else levels.max(initial=0.0)
+    far = prices > top
+    result = _scaled(np.where(far, 0.0, prices), top, tie_break, queues[~far].max(initial=0.0))
+    if far.any():
+        least = min(prices[far].min(), 1e300)
+        result[far] = _FAR * max(result.max(), tie_break) * np.minimum(prices[far] / least, 1e50)
+    return result
+
+
+def _scaled(prices: Floats, highest: float, tie_break: float, longest_queue: float) -> Floats:
     if longest_queue / 2 <= highest <= 2 * longest_queue or 1e4 < highest / tie_break < 1e12:
         return prices
     return np.ldexp(prices, math.frexp(1e8 * tie_break)[1] - math.frexp(highest)[1])

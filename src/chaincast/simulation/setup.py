@@ -23,6 +23,7 @@ class Options(NamedTuple):
     admit: bool | float
     trees: str
     eta: float | None
+    routes: bool
 
 
 def require_prices(policy: Traits) -> None:
@@ -32,7 +33,9 @@ def require_prices(policy: Traits) -> None:
         )
 
 
-def new_engine(network: LayeredNetwork, policy: Traits, options: Options) -> Engine:
+def new_engine(
+    network: LayeredNetwork, policy: Traits, fixed: FixedRouting | None, options: Options
+) -> Engine:
     memory = options.memory_limit * 2**20
     if options.admit:
         require_prices(policy)
@@ -41,6 +44,8 @@ def new_engine(network: LayeredNetwork, policy: Traits, options: Options) -> Eng
         raise ChaincastError(
             f"eta is the distance bias of {biased}. Leave it out, or use {biased}."
         )
+    if policy.backpressure and options.routes:
+        raise ChaincastError(f"{policy.name} forwards hop by hop, so it has no routes to list.")
     if policy.backpressure:
         eta = policy.eta if options.eta is None else number(options.eta, "eta")
         return BackpressureEngine(network, options.warmup, memory, eta or 0.0)
@@ -52,6 +57,7 @@ def new_engine(network: LayeredNetwork, policy: Traits, options: Options) -> Eng
         scheduler=options.scheduler,
         trees=options.trees,
         admit=options.admit,
-        fixed=FixedRouting(network, policy) if policy.routes else None,
+        fixed=fixed,
         seed=options.seed,
+        routes=options.routes,
     )

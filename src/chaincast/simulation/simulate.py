@@ -9,6 +9,7 @@ from chaincast.errors import whole
 from chaincast.model.checks import limits
 from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.model.terms import crossing_slots
 from chaincast.model.trace import cycle_of
 from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED, SLOTS
 from chaincast.simulation.own_policy import Policy
@@ -23,6 +24,11 @@ def default_slots(scenario: Scenario, usual: int = SLOTS) -> int:
     slots = cycle_of(scenario.traces) or usual
     last = scenario.events[-1].at if scenario.events else 0
     return slots if last < slots else min(last * 3 // 2, limits.SLOTS)
+
+
+def default_warmup(scenario: Scenario, slots: int) -> int:
+    """A tenth of the run, or up to half of it while long links are still filling."""
+    return max(slots // 10, min(crossing_slots(scenario), slots // 2))
 
 
 def simulate(
@@ -40,13 +46,17 @@ def simulate(
     trees: str = "auto",
     eta: float | None = None,
     memory_limit: float = MEMORY_LIMIT_MB,
+    routes: bool = False,
     progress: Progress | None = None,
 ) -> Run:
     """Simulate every packet, slot by slot.
 
     ``scale`` multiplies the rates. ``load`` sets them to that share of the scenario's capacity,
     whatever the policy. Delays, throughput and utilisation leave out the ``warmup``, by default a
-    tenth of the run. ``trees`` may force ``exact`` or ``approx`` multicast trees. The run stops
+    tenth of the run or the time to fill its longest links. ``routes`` adds each route's share and
+    delay.
+
+    ``trees`` may force ``exact`` or ``approx`` multicast trees. The run stops
     early, with what it has, if the packets in flight need more than ``memory_limit`` megabytes.
     ``admit`` turns on admission control; a number in place of True multiplies the queueing that it
     allows. ``policy`` may be your own (see ``Policy``).
@@ -65,10 +75,13 @@ def simulate(
         split_multicast=split_multicast,
         admit=admit,
         slots=slots,
-        warmup=slots // 10 if warmup is None else whole(warmup, "warmup", most=slots - 1),
+        warmup=default_warmup(scenario, slots)
+        if warmup is None
+        else whole(warmup, "warmup", most=slots - 1),
         trees=trees,
         eta=eta,
         memory_limit=memory_limit,
+        routes=routes,
     )
     chunk = 1
     while simulation.slot < slots and not simulation.stopped_early:

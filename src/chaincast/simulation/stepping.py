@@ -13,14 +13,17 @@ from chaincast.model.event import NetworkState
 from chaincast.model.policy import DEFAULT_POLICY, MANUAL, SCHEDULERS
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning.capacity.load import resolve_scale
+from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.planning.restricted.hosts import network_for
 from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED
 from chaincast.simulation.engine.arrivals import Arrivals
 from chaincast.simulation.engine.driver import OutOfRoomError
 from chaincast.simulation.own_policy import Observation, Policy, choose_policy, impose
+from chaincast.simulation.results.drain import drained, left_behind
 from chaincast.simulation.results.meter import Meter
+from chaincast.simulation.results.proof import Prover, known_from
 from chaincast.simulation.results.run import Run
-from chaincast.simulation.results.stability import Judge, warnings_on
+from chaincast.simulation.results.stability import Guarantee, Judge, has_guarantee
 from chaincast.simulation.setup import Options, new_engine
 
 
@@ -46,6 +49,7 @@ class Simulation:
         trees: str = "auto",
         eta: float | None = None,
         memory_limit: float = MEMORY_LIMIT_MB,
+        routes: bool = False,
     ) -> None:
         require_scenario(scenario)
         self._policy = choose_policy(policy)
@@ -54,16 +58,20 @@ class Simulation:
             whole(seed, "seed", most=2**63 - 1),
             whole(warmup, "warmup", most=limits.SLOTS),
             number(memory_limit, "memory_limit", positive=True),
-            *(admit, trees, eta),
+            *(admit, trees, eta, bool(routes)),
         )
-        self._scale, self._notes = resolve_scale(scenario, load, scale)
+        self._scale, self._notes, plan = resolve_scale(scenario, load, scale)
         self.scenario = scenario = scenario.split_multicast() if split_multicast else scenario
 
         traits, slots = self._policy.traits, whole(slots, "slots", most=limits.SLOTS)
         self._network = network_for(scenario, traits.hosts)
-        self._engine = new_engine(self._network, traits, options)
-        self._meter = Meter(scenario, self._engine, slots, options.warmup)
-        self._judge = Judge(self._network, traits, self._scale)
+        fixed = FixedRouting(self._network, traits) if traits.routes else None
+        self._engine = new_engine(self._network, traits, fixed, options)
+        self._meter = Meter(self._network, self._engine, slots, options.warmup)
+        known = known_from(plan, self._scale, traits, scenario)
+        prover = Prover(self._network, traits, fixed, self._scale, known)
+        terms = Guarantee(has_guarantee(traits, options.scheduler), bool(admit))
+        self._judge = Judge(self._network, prover, terms)
         self._arrivals = Arrivals(scenario, self._scale, options.seed)
         self._block = self._arrivals.next_block()
         self._events = deque(scenario.events)
@@ -107,9 +115,12 @@ class Simulation:
         impose(prices, queues, self._network, who)
 
     def result(self) -> Run:
-        """What has been measured so far."""
-        course = self._meter.course()
-        stable = self._judge.verdict(course, self.stopped_early)
+        """What has been measured so far. Delays include the packets that are still under way."""
+        course, after = self._meter.course(), self._engine
+        stable, warnings = self._judge.verdict(course, self.stopped_early, after.alpha)
+        if after.in_flight and stable is not False and not self.stopped_early:
+            after = drained(after, self._arrivals, self._block, self._judge.settling)
+            warnings += left_behind(after)
         return Run(
             policy=self._policy.label,
             scheduler=self._options.scheduler,
@@ -121,9 +132,9 @@ class Simulation:
             stopped_early=self.stopped_early,
             alpha=self._engine.alpha,
             timeline=course.timeline,
-            notes=(*self._warnings(stable), *self._notes, *self.scenario.notes),
+            notes=(*self._warnings(warnings), *self._notes, *self.scenario.notes),
             units=self.scenario.units,
-            **self._meter.figures(),
+            **self._meter.figures(after),
         )
 
     def _advance(self, end: int) -> None:
@@ -152,8 +163,7 @@ class Simulation:
         self._meter.change(np.array(self._state.capacities()))
         self._engine.set_capacity(self._meter.capacity)
 
-    def _warnings(self, stable: bool | None) -> list[str]:
-        warnings = warnings_on(stable)
+    def _warnings(self, warnings: list[str]) -> list[str]:
         if self.stopped_early:
             warnings.insert(
                 0,

@@ -43,7 +43,7 @@ def scenario(capacity, latency, compute, need, rate, **rest):
 
 
 def test_physical_and_model_units_agree():
-    units = {"slot": "100 us", "packet": "1250 B"}
+    units = {"slot": "100 us", "packet": "1250 B", "timing": "slotted"}
     physical = scenario("1 Gbps", "0.4 ms", "3 cores", "2 cores/Gbps", "1.2 Gbps", units=units)
     plain = scenario(10, 4, 3, 0.2, 12)
     assert capacity(physical).factor == capacity(plain).factor == pytest.approx(1.25)
@@ -70,9 +70,11 @@ def test_doubtful_figures_are_refused(figures, message):
 
 
 def test_results_say_when_the_slot_or_its_rounding_matters():
-    coarse = scenario("10 Gbps", "0.4 ms", 1, 1, "1 Gbps")
+    figures, units = ("10 Gbps", "0.4 ms", 1, 1, "1 Gbps"), {"timing": "slotted"}
+    coarse = scenario(*figures, units=units)
     for result in (coarse, capacity(coarse), simulate(coarse, slots=10)):
         notes = " ".join(result.to_dict()["notes"])
         assert "slot dominates" in notes
         assert "Rounding" in notes
-    assert not scenario("10 Gbps", "20.2 ms", 1, 1, "1 Gbps").notes
+    assert not scenario("10 Gbps", "20.2 ms", 1, 1, "1 Gbps", units=units).notes
+    assert not scenario(*figures).notes

@@ -201,18 +201,17 @@ def _remarks(network: Network, converter: Converter) -> list[str]:
     """What a reader should know about rounding, the slot's length and separate islands."""
     remarks, units, links = [], converter.units(stated=False), network.links
     rounded = sum(abs(k.latency - k.exact_latency) > 0.1 * (k.exact_latency + 1) for k in links)
-    if rounded:
+    if rounded and units.slotted:
         remarks.append(
-            f"Rounding to whole slots of {units.time(1)} moves the simulated delay "
-            f"over {plural(rounded, 'link')} by more than a tenth. A shorter units.slot is "
-            "more exact."
+            f"Rounding to whole slots of {units.time(1)} moves the delay over "
+            f"{plural(rounded, 'link')} by more than a tenth. A shorter units.slot is more exact."
         )
     crossings = [k.exact_latency + 1 / k.capacity for k in links if k.capacity]
-    if units.traffic and crossings and statistics.mean(crossings) < 1 - 1e-9:
+    if units.traffic and units.slotted and crossings and statistics.mean(crossings) < 1 - 1e-9:
         remarks.append(
-            f"The slot dominates the simulated delay: each hop counts as {units.time(1)} or "
-            f"more, though sending and latency take {units.time(statistics.mean(crossings))} on "
-            "average. Plans are unaffected. For true delays, shorten units.slot."
+            f"The slot dominates the delay: each hop counts as {units.time(1)} or more, though "
+            f"sending and latency take {units.time(statistics.mean(crossings))} on average. "
+            "Capacity is unaffected. For true delays, leave out 'timing: slotted'."
         )
     names = [node.name for node in network.nodes]
     parts = len(set(islands(names, ((k.source, k.target) for k in links)).values()))

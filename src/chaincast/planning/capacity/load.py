@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from chaincast.display import figure
 from chaincast.errors import ChaincastError, number
@@ -11,17 +12,22 @@ from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.planner import capacity
 
 
-def resolve_scale(
-    scenario: Scenario, load: float | None, scale: float | None
-) -> tuple[float, list[str]]:
-    """The multiplier on the rates, and a note if ``load`` rests on a factor that is not exact."""
+class Scale(NamedTuple):
+    multiplier: float
+    notes: list[str]
+    """One, if a load rests on a factor that is not exact."""
+    plan: Plan | None = None
+    """The plan of which a load is a share."""
+
+
+def resolve_scale(scenario: Scenario, load: float | None, scale: float | None) -> Scale:
     if load is None:
-        return 1.0 if scale is None else number(scale, "scale"), []
+        return Scale(1.0 if scale is None else number(scale, "scale"), [])
     if scale is not None:
         raise ChaincastError("give either load (a share of capacity) or scale (a multiplier).")
-    load = number(load, "load")
-    factor, notes = usable_factor(capacity(scenario))
-    return load * factor, notes
+    load, plan = number(load, "load"), capacity(scenario)
+    factor, notes = usable_factor(plan)
+    return Scale(load * factor, notes, plan)
 
 
 def usable_factor(plan: Plan) -> tuple[float, list[str]]:

@@ -23,7 +23,7 @@ from chaincast.planning.capacity.inquiry import Inquiry
 from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.samples import Sample
 from chaincast.planning.engine.columns import Columns
-from chaincast.planning.fronts.factor import Solution, Solver, factor_of_routes
+from chaincast.planning.fronts.factor import Solution, Solver, factor_of_routes, seconds_to_solve
 from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.planning.restricted.hosts import network_for
 
@@ -176,11 +176,7 @@ class Planner:
 
     def affordable_solves(self, seconds: float) -> int:
         """How many variations can be solved in about that time. An estimate, with no clock."""
-        network, requests = self.network, self.network.requests
-        terminals = int(requests["count"][requests["tree"]].sum())
-        searches = len(set(requests["source"].tolist())) + 4 * terminals
-        each = 3e-3 + 2e-7 * searches * network.most_arcs + 1e-5 * len(requests)
-        return max(3, int(seconds / max(1, len(self._solved) / 8) / each))
+        return max(3, int(seconds / max(1, len(self._solved) / 8) / seconds_to_solve(self.network)))
 
     @contextmanager
     def on_the_clock(self) -> Iterator[float]:

@@ -221,3 +221,11 @@ def factor_of_routes(pricer: Pricer, columns: Columns, rates: Floats, capacity: 
     price[fullest] = 1 / load[fullest]
     factor = float(capacity[fullest] / load[fullest])
     return Solution(factor, factor, columns, price, cut_off)
+
+
+def seconds_to_solve(network: LayeredNetwork) -> float:
+    """A rough estimate for a solve that starts close, from the size alone."""
+    requests = network.requests
+    terminals = int(requests["count"][requests["tree"]].sum())
+    searches = len(set(requests["source"].tolist())) + 4 * terminals
+    return 3e-3 + 2e-7 * searches * network.most_arcs + 1e-5 * len(requests)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,10 @@ class Arrivals:
         self._owed = np.zeros(len(self._constant))
         self.end = 0
         """The first slot after the last block."""
+
+    def fork(self) -> Arrivals:
+        """A copy that draws what this would."""
+        return copy.deepcopy(self, {id(self._scenario): self._scenario})
 
     def next_block(self) -> Block:
         start, rates = self.end, self._scenario.rates_at(self.end) * self._scale

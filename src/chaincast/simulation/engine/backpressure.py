@@ -24,11 +24,19 @@ from chaincast.simulation.engine.batches import (
     new_batch,
     split_front,
 )
+from chaincast.simulation.engine.cloning import cloned
 from chaincast.simulation.engine.driver import Engine
 from chaincast.simulation.engine.pool import append, pop_front
 from chaincast.simulation.engine.tally import count_arrivals, deliver
 from chaincast.simulation.engine.tracker import new_tracker
-from chaincast.simulation.engine.transit import Transit, landing, next_slot, send, short_of_room
+from chaincast.simulation.engine.transit import (
+    Transit,
+    account,
+    landing,
+    next_slot,
+    send,
+    short_of_room,
+)
 
 QUEUE = record(packets="i8", head="i8", tail="i8", size="f8", bias="f8", exit="?")
 """``size`` is a packet's size at this stage, and ``bias`` is added to the backlog."""
@@ -62,6 +70,10 @@ class BackpressureEngine(Engine):
 
     def run(self, arrivals: Block, until: int) -> None:
         self._with_room(lambda: _run_slots(self.transit, self._state, arrivals, until))
+
+    def detach(self) -> None:
+        super().detach()
+        self._state = cloned(self._state, shared=[self._state.moves])
 
     def set_capacity(self, capacity: Floats) -> None:
         self._state.capacity[:] = capacity
@@ -225,6 +237,7 @@ def _drain(
             index = pop_front(pool.items, queue)
         queue.packets -= count
         pool.items[index].step = move.target
+        account(station, pool.items[index], move.work, capacity)
         if finished:
             send(transit, index, station.latency)
         else:

@@ -21,8 +21,13 @@ BATCH = record(
     first="i8",
     count="i8",
     done="f8",
+    offset="f8",
 )
-"""``done`` is the work already spent on the first packet. A free batch has a ``count`` of zero."""
+"""``done`` is the work already spent on the first packet. A free batch has a ``count`` of zero.
+
+``offset`` turns the slots since its birth into its delay: the idle delay of its steps so far, less
+the whole slots that the engine counted for them.
+"""
 
 
 @inline
@@ -31,7 +36,7 @@ def new_batch(pool: Pool, flow: int, born: int, count: int) -> int:
     batch = pool.items[index]
     batch.flow, batch.born, batch.first, batch.count = flow, born, 0, count
     batch.route = batch.step = batch.tracker = NONE
-    batch.hops, batch.done = 0, 0.0
+    batch.hops, batch.done, batch.offset = 0, 0.0, 0.0
     return index
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
@@ -9,7 +10,10 @@ from chaincast.compiled.arrays import Floats
 from chaincast.control.virtual_queues import VirtualQueues
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.simulation.engine.arrivals import Block
+from chaincast.simulation.engine.cloning import cloned
 from chaincast.simulation.engine.pool import Pool, grown
+from chaincast.simulation.engine.routed.ledger import Ledger
+from chaincast.simulation.engine.tally import with_empty_histograms
 from chaincast.simulation.engine.transit import new_transit
 
 
@@ -48,6 +52,22 @@ class Engine(ABC):
     @abstractmethod
     def queued_work(self) -> Floats:
         """The work that waits at each resource."""
+
+    def fork(self) -> Engine:
+        """A copy that can run on. Its histograms hold only what it delivers itself."""
+        other = copy.copy(self)
+        other.detach()
+        return other
+
+    def detach(self) -> None:
+        """Stop sharing with the engine that this is a copy of."""
+        tally = with_empty_histograms(self.transit.tally)
+        self.transit = cloned(self.transit._replace(tally=tally), shared=tally[2:])
+
+    @property
+    def ledger(self) -> Ledger | None:
+        """What each route delivered, if that is kept."""
+        return None
 
     def _pools(self) -> list[Pool]:
         return [self.transit.batches, self.transit.trackers]

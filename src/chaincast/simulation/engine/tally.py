@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,8 @@ import numpy as np
 from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records, record
 from chaincast.compiled.jit import inline, leading_zeros
 from chaincast.model.scenario import Scenario
-from chaincast.simulation.engine.pool import Pool
+from chaincast.model.terms import delay_limits
+from chaincast.simulation.engine.pool import Pool, give_back
 from chaincast.simulation.engine.tracker import reach_one
 
 TOTALS = record(
@@ -21,9 +21,14 @@ TOTALS = record(
     delay="f8",
     backlog="f8",
     warmup="i8",
+    end="i8",
     flow_bits="i8",
+    ticks="f8",
 )
-"""``delay`` adds up over packets and ``backlog`` over slots, both from the start of the run."""
+"""``delay`` adds up over packets and ``backlog`` over slots, both from the start of the run.
+
+Packets born from ``warmup`` until ``end`` are measured. A slot is so many ``ticks`` of a histogram.
+"""
 FLOW = record(
     arrived="i8",
     delivered="i8",
@@ -31,20 +36,24 @@ FLOW = record(
     measured="i8",
     in_time="i8",
     delay="f8",
-    longest="i8",
+    quickest="f8",
+    longest="f8",
     deadline="f8",
 )
-"""The fields from ``measured`` on count only delivered packets that arrived after the warm-up."""
+"""The fields from ``measured`` on count only the measured packets that were delivered."""
 
 BITS = 12
-"""Delays under 2**BITS have a bucket each. Longer ones keep their leading BITS binary digits."""
-_LONGEST_BITS = 41
+"""Delays under 2**BITS ticks have a bucket each. Longer ones keep their BITS leading bits."""
+_FINE_TICKS = 2.0**34
+_LONGEST_BITS = {1.0: 41, _FINE_TICKS: 63}
 
 
 class Tally(NamedTuple):
     totals: Record
     flows: Records
     histogram: Ints
+    sums: Floats
+    """The delays in each bucket of ``histogram``, added up."""
     flow_histograms: Ints
     """By bucket and then by flow, so that buckets never reached take no real memory."""
 
@@ -52,31 +61,46 @@ class Tally(NamedTuple):
 def new_tally(scenario: Scenario, warmup: int) -> Tally:
     count = len(scenario.flows)
     totals = np.zeros(1, TOTALS)[0]
-    totals.warmup = warmup
-    totals.flow_bits = 10 if count <= 1000 else 7 if count <= 20_000 else 4
+    totals.warmup, totals.end = warmup, 2**62
+    size = (count > 1000) + (count > 20_000)
+    slotted = scenario.units.slotted
+    totals.ticks, totals.flow_bits = (
+        (1.0, (10, 7, 4)[size]) if slotted else (_FINE_TICKS, (8, 7, 4)[size])
+    )
     flows = np.zeros(count, FLOW)
-    flows["deadline"] = [math.inf if f.deadline is None else f.deadline for f in scenario.flows]
-    per_flow = np.zeros((_buckets(totals.flow_bits), count), np.int64)
-    return Tally(totals, flows, np.zeros(_buckets(BITS), np.int64), per_flow)
+    flows["deadline"], flows["quickest"] = delay_limits(scenario), np.inf
+    return with_empty_histograms(Tally(totals, flows, *[np.empty(0)] * 3))
 
 
-def _buckets(bits: int) -> int:
-    return int((_LONGEST_BITS - bits + 2) << (bits - 1))
+def with_empty_histograms(tally: Tally) -> Tally:
+    longest, own = _LONGEST_BITS[tally.totals["ticks"]], tally.totals["flow_bits"]
+    overall, per_flow = (int((longest - bits + 2) << (bits - 1)) for bits in (BITS, own))
+    return tally._replace(
+        histogram=np.zeros(overall, np.int64),
+        sums=np.zeros(overall),
+        flow_histograms=np.zeros((per_flow, len(tally.flows)), np.int64),
+    )
 
 
 @inline
-def bucket_of(delay: int, bits: int) -> int:
-    shift = max(0, 64 - leading_zeros(delay | 1) - bits)
-    return int((shift << (bits - 1)) + (delay >> shift))
+def bucket_of(ticks: int, bits: int) -> int:
+    shift = max(0, 64 - leading_zeros(ticks | 1) - bits)
+    return int((shift << (bits - 1)) + (ticks >> shift))
 
 
-def bucket_delays(bits: int, longest: int) -> Floats:
-    """The delay in the middle of each bucket, up to the one that holds ``longest``."""
-    buckets = np.arange(_buckets(bits))
+def buckets_between(
+    quickest: float, longest: float, bits: int, ticks: float
+) -> tuple[slice, Floats]:
+    """The buckets that hold some range of delays, and the delay in the middle of each."""
+    ends = [int(min(delay * ticks, 2.0**62)) for delay in (quickest, longest)]
+    shifts = [max(0, end.bit_length() - bits) for end in ends]
+    low, high = (
+        (shift << (bits - 1)) + (end >> shift) for end, shift in zip(ends, shifts, strict=True)
+    )
+    buckets = np.arange(low, high + 1)
     shift = np.maximum(0, (buckets >> (bits - 1)) - 1)
     lowest = (buckets - (shift << (bits - 1))) << shift
-    middle: Floats = np.minimum(lowest + ((1 << shift) - 1) / 2, longest)[lowest <= longest]
-    return middle
+    return slice(low, high + 1), (lowest + ((1 << shift) - 1) / 2) / ticks
 
 
 @inline
@@ -98,21 +122,42 @@ def in_flight(totals: Record) -> int:
 
 
 @inline
-def deliver(tally: Tally, trackers: Pool, batch: Record, slot: int) -> None:
-    """A batch is at one of its destinations at the start of ``slot``."""
-    count = batch.count
-    if batch.tracker != NONE:
-        count = reach_one(trackers, batch.tracker, batch.first, batch.first + count)
-    if count == 0:
-        return
-    totals, flow, delay = tally.totals, tally.flows[batch.flow], slot - batch.born
+def deliver(tally: Tally, trackers: Pool, batch: Record, slot: int) -> tuple[int, float]:
+    """A batch is at one of its destinations at the start of ``slot``.
+
+    Returns how many measured packets that completes, and the sum of their delays.
+    """
+    delay = max(slot - batch.born + batch.offset, 0.0)
+    if batch.tracker == NONE:
+        count = _complete(tally, batch, batch.count, delay)
+        return count, count * delay
+    kept = 0.0 if tally.totals.ticks == 1.0 else delay  # In whole slots, the last is the slowest.
+    index = reach_one(trackers, batch.tracker, batch.first, batch.first + batch.count, kept)
+    measured, total = 0, 0.0
+    while index != NONE:
+        part = trackers.items[index]
+        count = _complete(tally, batch, part.end - part.first, max(delay, part.latest))
+        measured, total = measured + count, total + count * max(delay, part.latest)
+        done, index = index, part.next
+        give_back(trackers, done)
+    return measured, total
+
+
+@inline
+def _complete(tally: Tally, batch: Record, count: int, delay: float) -> int:
+    totals, flow = tally.totals, tally.flows[batch.flow]
     totals.delivered += count
-    totals.delay += float(count) * delay
+    totals.delay += count * delay
     flow.delivered += count
-    if batch.born >= totals.warmup:
-        flow.measured += count
-        flow.in_time += count if delay <= flow.deadline else 0
-        flow.delay += float(count) * delay
-        flow.longest = max(flow.longest, delay)
-        tally.histogram[bucket_of(delay, BITS)] += count
-        tally.flow_histograms[bucket_of(delay, totals.flow_bits), batch.flow] += count
+    if not totals.warmup <= batch.born < totals.end:
+        return 0
+    flow.measured += count
+    flow.in_time += count if delay <= flow.deadline else 0
+    flow.delay += count * delay
+    flow.quickest, flow.longest = min(flow.quickest, delay), max(flow.longest, delay)
+    ticks = int(min(delay * totals.ticks, 2.0**62))
+    bucket = bucket_of(ticks, BITS)
+    tally.histogram[bucket] += count
+    tally.sums[bucket] += count * delay
+    tally.flow_histograms[bucket_of(ticks, totals.flow_bits), batch.flow] += count
+    return count

@@ -7,15 +7,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from chaincast.compiled.arrays import Floats
-from chaincast.display import MOST_ROWS, Block, Result, Table, figure, percent
+from chaincast.display import MOST_ROWS, Block, Result, Table, clipped, figure, percent, table_of
 from chaincast.model.resource import Resource
+from chaincast.model.route import Route
 from chaincast.model.units import Units
 from chaincast.simulation.results.timeline import Timeline
 
 
 @dataclass(frozen=True, slots=True)
 class Delay:
-    """In slots, over the delivered packets that arrived after the warm-up. Else None."""
+    """In slots, over the packets that arrived after the warm-up. None if none got through."""
 
     mean: float | None = None
     p50: float | None = None
@@ -44,9 +45,29 @@ class FlowResult:
 class UsedResource(Resource):
     utilization: float
     """Work done over capacity offered, after the warm-up."""
+    mean_wait: float | None
+    """The slots that a packet waited here. None if some waited and none was served."""
+    mean_backlog: float | None
+    max_backlog: float | None
+    """The work left waiting at the end of a slot. Backpressure queues at nodes, and has none."""
 
     def to_dict(self) -> dict[str, Any]:
-        return Resource.to_dict(self) | {"utilization": self.utilization}
+        own = ("utilization", "mean_wait", "mean_backlog", "max_backlog")
+        return Resource.to_dict(self) | {key: getattr(self, key) for key in own}
+
+
+@dataclass(frozen=True, slots=True)
+class RouteResult(Route):
+    """Packets that were routed again count under their last route, which starts where they were."""
+
+    packets: int
+    share: float
+    """Of its flow's delivered packets that arrived after the warm-up."""
+    mean_delay: float
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {"packets": self.packets, "share": self.share, "mean_delay": self.mean_delay}
+        return Route.to_dict(self) | own
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,7 +88,7 @@ class Run(Result):
     packet_hops: int
     throughput: float
     stable: bool | None
-    """None if the run was too short to tell."""
+    """None if the run cannot tell."""
     stopped_early: bool
     """Whether the run ended at its memory limit."""
     delay: Delay
@@ -81,6 +102,15 @@ class Run(Result):
     """Delays in slots, and how many packets had each."""
     notes: Sequence[str]
     units: Units
+    cost: float = 0.0
+    """The running cost of the mean loads after the warm-up."""
+    routes: Sequence[RouteResult] | None = None
+    """Only on request."""
+
+    @property
+    def timing(self) -> str:
+        """``slotted`` if delays are counted in whole slots, and else ``exact``."""
+        return "slotted" if self.units.slotted else "exact"
 
     def to_dict(self) -> dict[str, Any]:
         plain = {name: value for name, value in vars(self).items() if name != "units"}
@@ -89,6 +119,8 @@ class Run(Result):
             "delay": asdict(self.delay),
             "flows": [asdict(flow) for flow in self.flows],
             "resources": [resource.to_dict() for resource in self.resources],
+            "routes": None if self.routes is None else [route.to_dict() for route in self.routes],
+            "timing": self.timing,
             "timeline": self.timeline.to_dict(),
             "histogram": {"delay": delays.tolist(), "packets": packets.tolist()},
             "notes": list(self.notes),
@@ -103,6 +135,7 @@ class Run(Result):
         yield (
             f"Of {self.arrived:,} packets, {self.delivered:,} were delivered{rejected} and "
             f"{self.in_flight:,} are in flight. Throughput: {units.rate(self.throughput)}."
+            + (f" Running cost: {figure(self.cost)}." if self.cost else "")
         )
         if delay.mean is not None:
             yield (
@@ -119,13 +152,42 @@ class Run(Result):
             )
             yield f"Every multicast tree was proved to be {quality}."
         yield self._flow_table()
-        ranked = sorted(self.resources, key=lambda resource: -resource.utilization)
-        rows = [
-            [each.name, units.work(each.kind, each.capacity), percent(each.utilization)]
-            for each in ranked[: MOST_ROWS * 2 // 3]
-        ]
-        yield Table("Busiest resources", ["resource", "capacity", "used"], rows, len(ranked))
+        yield self._resource_table()
+        if self.routes:
+            yield self._route_table(self.routes)
         yield from (f"Note: {note}" for note in self.notes)
+
+    def _resource_table(self) -> Table:
+        units = self.units
+        ranked = sorted(self.resources, key=lambda resource: -resource.utilization)
+        longest = sorted(
+            self.resources,
+            key=lambda resource: -(resource.mean_backlog or 0) / (resource.capacity or 1),
+        )
+        shown = list(dict.fromkeys([*(r for r in longest[:3] if r.mean_backlog), *ranked[:10]]))[
+            :10
+        ]
+        columns = {
+            "resource": [each.name for each in shown],
+            "capacity": [units.work(each.kind, each.capacity) for each in shown],
+            "used": [percent(each.utilization) for each in shown],
+        }
+        if any(each.max_backlog is not None for each in shown):
+            columns["mean wait"] = [units.time(each.mean_wait) for each in shown]
+            columns["mean backlog"] = [units.backlog(r.kind, r.mean_backlog or 0) for r in shown]
+            columns["largest"] = [units.backlog(r.kind, r.max_backlog or 0) for r in shown]
+        return table_of(
+            "Resources, the longest queues and then the busiest first", columns, len(ranked)
+        )
+
+    def _route_table(self, routes: Sequence[RouteResult]) -> Table:
+        rows = [
+            [r.flow or "", clipped(str(r), 60), percent(r.share), self.units.time(r.mean_delay)]
+            for r in sorted(routes, key=lambda route: -route.packets)[: 2 * MOST_ROWS]
+        ]
+        return Table(
+            "Largest routes", ["flow", "route", "of its flow", "mean delay"], rows, len(routes), 2
+        )
 
     def _flow_table(self) -> Table:
         units, timed = self.units, self.on_time is not None

@@ -1,25 +1,35 @@
 """A verdict on stability, from the backlog over time.
 
-A finite run cannot prove stability, so this is a statistical judgement, and it may abstain.
+A finite run cannot prove stability, so this is a statistical judgement, and it may abstain. It does
+wherever a proof by the planner says the opposite.
 """
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.model.policy import Traits
+from chaincast.display import share_of_all
+from chaincast.model.policy import MANUAL, Traits
+from chaincast.model.terms import ROUNDING, crossing_slots
 from chaincast.model.trace import cycle_of
-from chaincast.planning.capacity.planner import capacity
 from chaincast.routing.layers import LayeredNetwork
+from chaincast.simulation.results.proof import Headroom, Prover
 from chaincast.simulation.results.timeline import FlowCheck, Timeline
 
 _FEWEST_WINDOWS = 32
 _FEWEST_PACKETS = 200
 _FEWEST_CHECKS = 8
+
+_BRIM = 0.995
+"""Without a proof that the rates fit, a run with a fuller resource is not called stable."""
+
+_UNSTABLE = (
+    "The run is unstable: the backlog keeps growing, so its delays mean little. "
+    "They count only the packets that got through, and grow with the run's length."
+)
 
 
 class Course(NamedTuple):
@@ -32,16 +42,68 @@ class Course(NamedTuple):
     """The slot of the last event."""
     in_flight: float
     """As a share of all that arrived."""
+    capacity: Floats
+    fullest: float
+    """The highest utilisation."""
+
+
+class Verdict(NamedTuple):
+    stable: bool | None
+    notes: list[str]
+
+
+class Guarantee(NamedTuple):
+    """What follows for a run from the capacity of its policy."""
+
+    inside: bool
+    """Whether it is stable at any rates within that."""
+    admitting: bool
+
+
+def has_guarantee(policy: Traits, scheduler: str) -> bool:
+    return policy is not MANUAL and (policy.backpressure or scheduler == "ento")
+
+
+def checked(
+    seen: bool | None, headroom: Headroom, terms: Guarantee, alpha: float | None
+) -> bool | None:
+    """What was seen, unless the opposite is proved."""
+    if seen and headroom.most < 1 - ROUNDING and not terms.admitting:
+        return None
+    if seen is False and terms.inside and headroom.least > (alpha or 1.0) + ROUNDING:
+        return None
+    return seen
 
 
 class Judge:
-    def __init__(self, network: LayeredNetwork, policy: Traits, scale: float) -> None:
-        self._scenario, self._policy, self._scale = network.scenario, policy, scale
+    def __init__(self, network: LayeredNetwork, prover: Prover, terms: Guarantee) -> None:
+        self._prover, self._terms = prover, terms
         self._cycle = cycle_of(network.scenario.traces)
-        self._settling = int(np.sort(network.latency)[-8:].sum()) + 25
+        self._steady = all(flow.arrivals == "constant" for flow in network.scenario.flows)
+        self.settling = crossing_slots(network.scenario) + 25
 
-    def verdict(self, course: Course, stopped_early: bool) -> bool | None:
-        cycle, settling = self._cycle, self._settling
+    def verdict(self, course: Course, stopped_early: bool, alpha: float | None) -> Verdict:
+        terms, seen = self._terms, self._seen(course, stopped_early)
+        if terms.admitting and seen:
+            return Verdict(True, [])
+        headroom = self._prover.headroom(course.capacity, course.slot)
+        stable = checked(seen, headroom, terms, alpha)
+        # With nothing to spare, chance alone makes a queue wander off.
+        brink = headroom.most <= 1 + ROUNDING or (headroom.least <= 1 and course.fullest > _BRIM)
+        if stable and brink and not self._steady:
+            stable = None
+        if stable is not None:
+            return Verdict(stable, [] if stable else [_UNSTABLE])
+        note = "The backlog has not settled, so delays may mislead. Run more slots."
+        if headroom.most < 1 - ROUNDING and not terms.admitting:
+            note = (
+                f"The policy is proved to carry at most {share_of_all(headroom.most)} of these "
+                "rates, so a long run would be unstable, and these delays mean little."
+            )
+        return Verdict(None, [note])
+
+    def _seen(self, course: Course, stopped_early: bool) -> bool | None:
+        cycle, settling = self._cycle, self.settling
         since = 0 if cycle else course.changed_at
         stable = _judge_total(course.timeline, since, settling, cycle)
         if stable is not False and course.slot - since >= 4 * max(settling, cycle):
@@ -50,24 +112,7 @@ class Judge:
         if stopped_early and stable is not False:
             # Memory may also run out while long links are still filling.
             return False if course.in_flight > 0.1 and course.slot > 20 * settling else None
-        return None if stable is False and self._may_be_filling else stable
-
-    @cached_property
-    def _may_be_filling(self) -> bool:
-        """Backpressure's queues climb long before they carry anything, even at light load."""
-        if not self._policy.backpressure or self._scenario.events:
-            return False
-        return self._scale < capacity(self._scenario, self._policy.name, gap=0.01).factor
-
-
-def warnings_on(stable: bool | None) -> list[str]:
-    if stable is None:
-        return ["The backlog has not settled, so delays may mislead. Run more slots."]
-    unstable = (
-        "The run is unstable: the backlog keeps growing, so its delays mean little. "
-        "They count only the packets that got through, and grow with the run's length."
-    )
-    return [] if stable else [unstable]
+        return stable
 
 
 def _judge_total(timeline: Timeline, since: int, settling: int, cycle: int) -> bool | None:

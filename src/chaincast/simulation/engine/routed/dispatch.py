@@ -8,7 +8,7 @@ import numpy as np
 
 from chaincast.compiled.arrays import NONE, Record
 from chaincast.compiled.jit import inline
-from chaincast.control.admission import admitted
+from chaincast.control.admission import earn, runs_low, set_pressure, spend
 from chaincast.control.router import Router, choose_path, choose_tree, take_piece
 from chaincast.control.virtual_queues import VirtualQueues, book
 from chaincast.routing.layers import graph_of
@@ -27,6 +27,8 @@ from chaincast.simulation.engine.transit import landing
 
 FRESH = -2
 """In place of a step, marks a batch that has only just arrived."""
+
+ROOM, ROUTE, WAIT = range(3)
 
 
 @inline
@@ -105,17 +107,38 @@ def _cheapest_route(
         source = fabric.steps.items[batch.route].vertex
         if request.tree:
             terminals = fabric.group[: _list_lacking(fabric, batch.route)]
-    if request.tree:
-        length = choose_tree(graph, router.trees, queues.prices, source, terminals)
-    else:
-        length = choose_path(router.paths, queues, request.chain, source, terminals, aid)
-    route = router.paths.route[: max(length, 0)]
-    if gate.claim > 0.0 and batch.step == FRESH:
-        count = 0 if length == NONE else admitted(gate, queues, graph.arcs, route, batch.count)
+    # One search serves three ends in turn: where there is room, the cheapest route, and if no
+    # route is whole, where best to wait.
+    admitting = gate.claim > 0.0 and batch.step == FRESH
+    purpose = ROOM if admitting and runs_low(gate, batch.count) else ROUTE
+    while True:
+        prices, own = queues.prices, aid
+        if purpose != ROUTE:
+            prices, own = (
+                queues.pressure if purpose == ROOM else queues.waiting,
+                router.aids[len(router.requests)],
+            )
+        if purpose == ROOM:
+            set_pressure(queues)
+        if request.tree:
+            length = choose_tree(graph, router.trees, prices, source, terminals)
+        else:
+            length = choose_path(
+                router.paths, queues, prices, request.chain, source, terminals, own
+            )
+        route = router.paths.route[: max(length, 0)]
+        if purpose == ROOM:
+            earn(gate, queues, graph.arcs, route, batch.count)
+        elif length != NONE or purpose == WAIT:
+            break
+        purpose += 1
+    if admitting:
+        count = 0 if length == NONE else spend(gate, batch.count)
         count_rejected(fabric.transit.tally, batch.flow, batch.count - count)
         batch.count = count
     if length == NONE or batch.count == 0:
         return NONE, 0
+
     group = terminals if request.tree else terminals[:0]
     place = place_among_recent(batch.flow, route)
     root, from_source = fabric.recent[place], batch.route == NONE
@@ -152,7 +175,7 @@ def _launch(fabric: Fabric, queues: VirtualQueues, route: int, count: int) -> No
     pool, steps = fabric.transit.batches, fabric.steps.items
     step = steps[route].next
     while step != NONE:
-        book(queues, steps[step].resource, count * steps[step].work)
+        book(queues, steps[step].resource, count, steps[step].work)
         step = steps[step].next
     if count < pool.items[fabric.unrouted.head].count:
         index = split_front(pool, fabric.unrouted.head, count)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from chaincast.compiled.arrays import NONE, Floats
@@ -13,9 +15,11 @@ from chaincast.model.policy import Pricing
 from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.simulation.engine.arrivals import Block
+from chaincast.simulation.engine.cloning import cloned
 from chaincast.simulation.engine.driver import Engine
 from chaincast.simulation.engine.pool import Pool, new_lists, new_pool
 from chaincast.simulation.engine.routed.fabric import Fabric, Sources
+from chaincast.simulation.engine.routed.ledger import Ledger, new_ledger
 from chaincast.simulation.engine.routed.rerouting import mark_blocked, retry_parked, strand_queued
 from chaincast.simulation.engine.routed.route_book import RouteBook, no_routes
 from chaincast.simulation.engine.routed.scheduler import new_scheduler, too_narrow, widened
@@ -40,10 +44,11 @@ class RoutedEngine(Engine):
         admit: bool | float,
         fixed: FixedRouting | None,
         seed: int,
+        routes: bool,
     ) -> None:
         super().__init__(network, warmup, memory)
         self.queues = new_queues(network, pricing)
-        self.router = new_router(network, self.queues, trees, guided=fixed is None)
+        self.router = new_router(network, trees, guided=fixed is None)
         self._reroutes = fixed is None or fixed.reconverges
         self._book = fixed and RouteBook(network, fixed, seed)
         unrouted, parked = new_lists(2)
@@ -56,8 +61,9 @@ class RoutedEngine(Engine):
             np.full(len(network.requests) * RECENT_ROUTES, NONE, np.int32),
             np.zeros(network.most_vertices, np.int32),
             np.zeros(len(network.names), np.int32),
+            new_ledger(len(network.requests) if routes else 0),
         )
-        gates = new_gates(network, self.queues, admit)
+        gates = new_gates(network, admit)
         self._sources = Sources(fixed is not None, no_routes(seed), gates)
         if self._book:
             self._use(self._book, self._book.open(self._fabric.steps))
@@ -87,6 +93,17 @@ class RoutedEngine(Engine):
     def alpha(self) -> float | None:
         quality = self.router.trees.quality
         return float(quality.worst) if quality.trees else None
+
+    @property
+    def ledger(self) -> Ledger | None:
+        return self._fabric.ledger if len(self._fabric.ledger.entries) else None
+
+    def detach(self) -> None:
+        super().detach()
+        self._fabric = cloned(self._fabric._replace(transit=self.transit), shared=[self.transit])
+        self.queues, self._book = cloned(self.queues), copy.copy(self._book)
+        trees = self.router.trees
+        self.router = self.router._replace(trees=trees._replace(quality=cloned(trees.quality)))
 
     def _pools(self) -> list[Pool]:
         return [*super()._pools(), self._fabric.steps]

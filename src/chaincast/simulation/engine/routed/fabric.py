@@ -7,6 +7,7 @@ from typing import NamedTuple
 from chaincast.compiled.arrays import Floats, Ints, Record, Records
 from chaincast.compiled.jit import inline
 from chaincast.simulation.engine.pool import Pool, is_low
+from chaincast.simulation.engine.routed.ledger import Ledger
 from chaincast.simulation.engine.routed.scheduler import Scheduler, too_narrow
 from chaincast.simulation.engine.transit import Transit, short_of_room
 
@@ -18,13 +19,14 @@ class Fabric(NamedTuple):
     unrouted: Record
     """Batches that get a route in this slot: new ones, and those whose route broke."""
     parked: Record
-    """Batches with no route, which try again at the next event."""
+    """Batches whose policy has no way on, which try again at the next event."""
     recent: Ints
     """Per flow, a few routes that it took, kept so that its batches can share them."""
     step_at: Ints
     """Scratch, per vertex."""
     group: Ints
     """Scratch, per node."""
+    ledger: Ledger
 
 
 class FixedRoutes(NamedTuple):

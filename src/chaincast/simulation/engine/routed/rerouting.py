@@ -29,7 +29,7 @@ def strand(pool: Pool, queues: VirtualQueues, batches: Records, index: int, queu
         first = position == batch.step if queued else step.parent == batch.step
         step.ahead = first or steps[step.parent].ahead
         if step.ahead and queues.capacity[step.resource] > 0.0:
-            book(queues, step.resource, -batch.count * step.work)
+            book(queues, step.resource, -batch.count, step.work)
         if step.ahead and step.delivers:
             new_step(pool, step.vertex, stub)
         position = step.next
@@ -81,6 +81,7 @@ def strand_queued(fabric: Fabric, queues: VirtualQueues) -> bool:
             finished &= not (broken and needs_room(fabric))
             if broken and finished:
                 station.waiting -= 1
+                station.packets -= batch.count
                 station.queued -= batch.count * steps[batch.step].work - batch.done
                 strand(fabric.steps, queues, batches, index, True)
                 append(batches, fabric.unrouted, index)

@@ -49,6 +49,7 @@ class RouteBook:
         waiting = batches[_stranded(batches)]
         waiting = waiting[steps.items["resource"][waiting["route"]] == NONE]
         known, entries = len(self._detours), []
+        self._detours = dict(self._detours)  # A copy of the book must not write into its original.
         for flow, stub in zip(waiting["flow"].tolist(), waiting["route"].tolist(), strict=True):
             trip = self._trip(steps.items, flow, stub)
             entries.append(self._detours.setdefault(trip, len(self._detours)))

@@ -14,7 +14,7 @@ from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records
 from chaincast.compiled.jit import inline, trailing_zeros
 from chaincast.simulation.engine.batches import finishing, split_front
 from chaincast.simulation.engine.pool import append, new_lists, pop_front
-from chaincast.simulation.engine.transit import Transit, send
+from chaincast.simulation.engine.transit import Transit, account, send
 
 
 class Scheduler(NamedTuple):
@@ -53,6 +53,7 @@ def join(transit: Transit, scheduler: Scheduler, index: int, step: Record) -> No
     station, rank = transit.stations[resource], batches[index].hops * scheduler.by_hops
     station.lowest = min(station.lowest, rank) if station.waiting else rank
     station.waiting += 1
+    station.packets += batches[index].count
     station.queued += batches[index].count * step.work
     scheduler.busy[resource >> 6] |= 1 << (resource & 63)
     append(batches, scheduler.lines[resource * scheduler.width + rank], index)
@@ -69,7 +70,13 @@ def serve_all(transit: Transit, scheduler: Scheduler, steps: Records, capacity: 
             resource = (word << 6) + bit
             if capacity[resource] > 0.0:
                 _serve(transit, scheduler, steps, resource, capacity[resource])
-                still ^= int(transit.stations[resource].waiting == 0) << bit
+            station = transit.stations[resource]
+            if station.waiting:
+                station.waited += station.packets
+                station.backlog += station.queued
+                station.peak = max(station.peak, station.queued)
+            else:
+                still ^= 1 << bit
         scheduler.busy[word] = still
 
 
@@ -91,9 +98,23 @@ def _serve(
             batch.done, budget = budget, 0.0
             if finished:
                 steps[batch.route].users += 1
-                send(transit, split_front(transit.batches, line.head, finished), station.latency)
+                _pass_on(
+                    transit,
+                    station,
+                    split_front(transit.batches, line.head, finished),
+                    work,
+                    capacity,
+                )
             break
         station.waiting -= 1
-        send(transit, pop_front(batches, line), station.latency)
+        _pass_on(transit, station, pop_front(batches, line), work, capacity)
     station.served += capacity - budget
     station.queued = station.queued - (capacity - budget) if station.waiting else 0.0
+
+
+@inline
+def _pass_on(transit: Transit, station: Record, index: int, work: float, capacity: float) -> None:
+    batch = transit.batches.items[index]
+    station.packets -= batch.count
+    account(station, batch, work, capacity)
+    send(transit, index, station.latency)

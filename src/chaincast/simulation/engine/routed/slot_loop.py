@@ -11,6 +11,7 @@ from chaincast.simulation.engine.batches import copy_batch, free_batch, new_batc
 from chaincast.simulation.engine.pool import append, pop_front
 from chaincast.simulation.engine.routed.dispatch import FRESH, dispatch_next
 from chaincast.simulation.engine.routed.fabric import Fabric, Sources, needs_room
+from chaincast.simulation.engine.routed.ledger import enter
 from chaincast.simulation.engine.routed.rerouting import strand
 from chaincast.simulation.engine.routed.scheduler import join, serve_all
 from chaincast.simulation.engine.routed.steps import release_route
@@ -73,7 +74,9 @@ def _forward(fabric: Fabric, queues: VirtualQueues, index: int) -> None:
     batch = transit.batches.items[index]
     step = steps[batch.step]
     if step.delivers:
-        deliver(transit.tally, transit.trackers, batch, transit.clock.slot)
+        packets, delay = deliver(transit.tally, transit.trackers, batch, transit.clock.slot)
+        if len(fabric.ledger.entries) and packets:
+            enter(fabric.ledger, steps, batch.route, batch.flow, packets, delay)
     if step.child == NONE:
         release_route(fabric.steps, batch.route)
         free_batch(transit.batches, index)

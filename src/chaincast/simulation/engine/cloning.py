@@ -1,0 +1,28 @@
+"""Copies of an engine's state, so that a run can be played on and then taken up where it was."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def cloned(state: T, shared: Iterable[object] = ()) -> T:
+    """A copy of some named tuples of arrays. What stands twice in them is still one thing."""
+    copies: dict[int, Any] = {id(each): each for each in shared}
+
+    def copy(part: Any) -> Any:
+        if id(part) not in copies:
+            if isinstance(part, np.void):
+                copies[id(part)] = np.array([part], part.dtype)[0]
+            elif isinstance(part, np.ndarray):
+                copies[id(part)] = part.copy()
+            else:
+                copies[id(part)] = type(part)(*map(copy, part)) if isinstance(part, tuple) else part
+        return copies[id(part)]
+
+    result: T = copy(state)
+    return result
