@@ -70,8 +70,9 @@ class Controller:
         self._spare_trees: list[Trees] = []
         self._slot = self._changes = 0
         router, self._unaided = self._router, self._router.aids[-1]
-        sample = (self._gates[-1], router.aids[-1], router.aids[-1], router.terminals, (0,) * 5)
+        sample = (self._gates[-1], self._unaided, router.terminals, (0,) * 5)
         self._route_path = bound(live.route_path, router.paths, self._queues, *sample)
+        self._earn = bound(live.earn_for_path, router.paths, self._queues, *sample)
         self._clock = clock if callable(clock) else time.monotonic if clock else None
         self._started, self._ticks = self._clock() if self._clock else 0.0, 0
         self._pass(0)
@@ -158,8 +159,10 @@ class Controller:
         paths, request = self._router.paths, (target.chain, target.source, left, sent, flags)
         with self._lock:
             self._follow_clock()
+            if flags & live.ADMIT:
+                self._earn(paths, self._queues, gate, self._unaided, target.terminals, request)
             length, admitted, count = self._route_path(
-                paths, self._queues, gate, aid, self._unaided, target.terminals, request
+                paths, self._queues, gate, aid, target.terminals, request
             )
             route = None if length == NONE else paths.route[:length]
             return self._decision(target, route, count, left - admitted, flags)

@@ -36,22 +36,34 @@ def commit(
 
 
 @entry
+def earn_for_path(
+    paths: Paths,
+    queues: VirtualQueues,
+    gate: Record,
+    unaided: Record,
+    terminals: Ints,
+    request: tuple[int, int, int, int, int],
+) -> None:
+    """Count a gate's credit if it runs low. Takes the request of ``route_path``."""
+    chain, source, left, _, _ = request
+    if runs_low(gate, left):
+        set_pressure(queues)
+        length = choose_path(paths, queues, queues.pressure, chain, source, terminals, unaided)
+        earn(gate, queues, graph_of(paths.layers, chain).arcs, paths.route[: max(length, 0)], left)
+
+
+@entry
 def route_path(
     paths: Paths,
     queues: VirtualQueues,
     gate: Record,
     aid: Record,
-    unaided: Record,
     terminals: Ints,
     request: tuple[int, int, int, int, int],
 ) -> tuple[int, int, int]:
     """Search and ``commit`` in one call. Returns the path's length first."""
     chain, source, left, sent, flags = request
     arcs, origin = graph_of(paths.layers, chain).arcs, paths.origins[aid.origin]
-    if flags & ADMIT and runs_low(gate, left):
-        set_pressure(queues)
-        length = choose_path(paths, queues, queues.pressure, chain, source, terminals, unaided)
-        earn(gate, queues, arcs, paths.route[: max(length, 0)], left)
     length = choose_path(paths, queues, queues.prices, chain, source, terminals, aid)
     if length == NONE:
         return NONE, 0, 0
