@@ -26,3 +26,27 @@ def backbone(key, flows, groups=0, random=None):
         for i, (source, *to) in enumerate(ends)
     ]
     return chaincast.Scenario(replace(network, nodes=nodes), {"video": chain}, traffic)
+
+
+def sndlib(name, service=False, slot="1 ms", groups=0):
+    """An SNDlib network with its own demands, links of 10 Gbps, fibre by the map, and random costs.
+
+    With ``service``, all traffic passes two functions at every fifth node. ``groups`` adds so many
+    multicast flows to five nodes each, which together send a quarter as much.
+    """
+    network = {"topohub": f"sndlib/{name}"}
+    network["link_defaults"] = {"capacity": "10 Gbps", "latency": "distance"}
+    data = {"units": {"slot": slot}, "network": network}
+    names = [node.name for node in chaincast.Scenario.from_dict(data).network.nodes]
+    random, demands = np.random.default_rng(1), {"from": "network", "total": "40 Gbps"}
+    if service:
+        network["nodes"] = {
+            n: {"compute": "40 cores", "cost": random.uniform(1, 3)} for n in names[::5]
+        }
+        chain = [{"compute": "0.5 cores/Gbps"}, {"compute": "2 cores/Gbps", "scale": 0.6}]
+        data["services"], demands["service"] = {"video": chain}, "video"
+    ends = [random.choice(names, 6, replace=False).tolist() for _ in range(groups)]
+    data["flows"] = [{"from": a, "to": b, "rate": f"{10 / groups} Gbps"} for a, *b in ends]
+    scenario = chaincast.Scenario.from_dict(data | {"demands": [demands]})
+    links = [replace(link, cost=random.uniform(1, 10)) for link in scenario.network.links]
+    return replace(scenario, network=replace(scenario.network, links=links))
