@@ -79,3 +79,22 @@ def test_tolls_leave_the_backlog_of_an_overload_to_admission(name):
     )
     assert plus.stable
     assert plus.in_flight < 2 * paper.in_flight
+
+
+@pytest.mark.parametrize("arrivals", ["poisson", {"on": 20, "off": 60}])
+def test_a_top_class_that_fits_loses_nothing_to_a_flood_below_it(arrivals):
+    flows = [flow("a", "b", 300, priority=1), flow("a", "b", 5000, arrivals=arrivals)]
+    scenario = build([{"from": "a", "to": "b", "capacity": 500}], flows)
+    top, _ = simulate(scenario, admit=True, slots=3000, warmup=0).flows
+    assert top.rejected == 0
+
+
+def test_the_standing_queue_does_not_grow_with_the_number_of_classes():
+    def delay(classes):
+        flows = [
+            flow("a", "b", 1000 if k == classes - 1 else 50, priority=k) for k in range(classes)
+        ]
+        scenario = build([{"from": "a", "to": "b", "capacity": 500}], flows)
+        return simulate(scenario, admit=True, slots=5000, warmup=3000).delay.mean
+
+    assert delay(8) < 1.2 * delay(2)

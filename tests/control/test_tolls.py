@@ -71,7 +71,7 @@ def test_a_controller_learns_its_toll_from_requests_alone():
 def test_ucnc_cost_comes_close_to_the_least_cost_and_carries_all_that_fits(seed):
     scenario = thick(seed)
     factor = capacity(scenario).factor
-    run = simulate(scenario, "ucnc-cost", scale=0.7 * factor, slots=5000, warmup=3000)
+    run = simulate(scenario, "ucnc-cost", scale=0.7 * factor, slots=7000, warmup=5000)
     least = assign(scenario, "cost", scale=0.7 * factor, deadlines=False).cost
     assert run.cost == pytest.approx(least, rel=0.05)
     assert max(each.mean_wait for each in run.resources) < 3
@@ -94,3 +94,35 @@ def test_ucnc_cost_on_unit_links():
     run = simulate(build(links, [flow("a", "b", 1.4)]), "ucnc-cost", slots=50_000)
     assert run.cost == pytest.approx(1 + 0.4 * 4, rel=0.05)
     assert run.delay.mean < 15
+
+
+def detour(gbps):
+    """A link of 10 Gbps and 10 slots, beside a way of 800 slots."""
+    ways = [("a", "b", 1), ("a", "c", 40), ("c", "b", 40)]
+    links = [
+        {"from": x, "to": y, "latency": f"{ms} ms", "capacity": "10 Gbps"} for x, y, ms in ways
+    ]
+    return build(links, [flow("a", "b", f"{gbps} Gbps")], units={"slot": "0.1 ms"})
+
+
+@pytest.mark.parametrize("admit", [False, True])
+@pytest.mark.parametrize("gbps", [10.5, 14, 18])
+def test_a_toll_grows_to_the_length_of_a_long_detour(gbps, admit):
+    run = simulate(detour(gbps), admit=admit, slots=12_000, warmup=8000)
+    floor = (10 * 10 + (gbps - 10) * 800) / gbps
+    assert 0.98 * floor < run.delay.mean < 1.05 * floor + 1
+    assert run.rejected < 0.01 * run.arrived
+
+
+def test_an_overload_fills_a_long_detour_without_a_queue_of_its_length():
+    run = simulate(detour(25), admit=True, slots=12_000, warmup=8000)
+    assert run.throughput == pytest.approx(2 * detour(25).network.links[0].capacity, rel=0.03)
+    assert run.delay.mean < 1.15 * (10 + 800) / 2
+
+
+def test_ucnc_cost_fills_the_cheap_ways_before_one_that_is_far_dearer():
+    ways = [("a", "b", 1), ("a", "c", 1), ("c", "b", 2), ("a", "d", 500), ("d", "b", 500)]
+    links = [{"from": x, "to": y, "cost": cost, "capacity": 200} for x, y, cost in ways]
+    run = simulate(build(links, [flow("a", "b", 420)]), "ucnc-cost", slots=16_000, warmup=12_000)
+    used = [each.utilization for each in run.resources[::2]]
+    assert used == pytest.approx([1, 1, 1, 0.1, 0.1], abs=0.01)

@@ -95,3 +95,19 @@ def test_a_resource_at_an_infinite_price_is_a_last_resort():
     simulation.set_prices([np.inf, 0])
     simulation.step(10)
     assert simulation.result().delivered == 10
+
+
+@pytest.mark.parametrize(
+    ("prices", "used"),
+    [
+        ([1e30, 1e15, 1, 1e20, 1], [False, True, True, False, False]),
+        ([np.inf, 1e300, 1e300, np.inf, 1], [False, True, True, False, False]),
+        ([3, 1e-20, 1, 1, 1], [False, True, True, False, False]),
+    ],
+)
+def test_prices_of_several_magnitudes_keep_their_order(prices, used):
+    scenario = build(["a-b", "a-c", "c-b", "a-d", "d-b"], [flow("a", "b", 0.5)])
+    simulation = Simulation(scenario, "manual")
+    simulation.set_prices(np.repeat(prices, 2))
+    simulation.step(100)
+    assert [r.utilization > 0 for r in simulation.result().resources[::2]] == used

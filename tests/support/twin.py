@@ -75,7 +75,7 @@ class Twin:
         )
 
     def finished(self, slots):
-        """The delays once a copy has run on, with no more arrivals or events."""
+        """The delays once a copy has run on, with no more arrivals."""
         other = deepcopy(
             self,
             {id(part): part for part in (self.scenario, self.network, self.trees, self.source)},
@@ -88,8 +88,7 @@ class Twin:
         return other.delays
 
     def step(self, alone=False):
-        if not alone:
-            self.apply_events()
+        self.apply_events()
         while self.source.end <= self.slot and not alone:
             block = self.source.next_block()
             for slot, flow, count in zip(*(part[block.slot < 1000] for part in block), strict=True):

@@ -41,7 +41,11 @@ _BURSTS = 60.0
 """And in mean bursts, if it is on/off traffic."""
 
 _BAND = 4.0
-"""A class feels only the backlog beyond so many allowances for each class below it."""
+"""Below the top class, nothing enters at a backlog of so many allowances."""
+
+
+_SURCHARGE = 1.1
+"""While lower classes have left more than that, a higher one counts extra, so that it drains."""
 
 
 def new_gates(network: LayeredNetwork, admit: bool | float) -> Records:
@@ -92,26 +96,47 @@ def set_pressure(queues: VirtualQueues) -> None:
             queues.pressure.per_hop[resource] = 1e9 * queues.waiting.per_hop[resource]
 
 
+@inline
+def _backlog_from(queues: VirtualQueues, rank: int, resource: int) -> float:
+    """The backlog of a class and of those above it."""
+    backlog: float = queues.backlog[resource]
+    return min(backlog, float(queues.ranked[rank - 1, resource])) if rank else backlog
+
+
+@kernel
+def book_class(gate: Record, queues: VirtualQueues, arcs: Records, route: Ints, count: int) -> None:
+    """Say that the work booked for these packets is of the gate's class."""
+    queues.rule.rank = max(queues.rule.rank, gate.rank)
+    for index in route:
+        resource, work = arcs[index].resource, count * arcs[index].work
+        below = queues.backlog[resource] - _backlog_from(queues, gate.rank, resource)
+        if below > _BAND * gate.patience * _allowance(queues, resource):
+            work *= _SURCHARGE
+        for row in range(gate.rank):
+            queues.ranked[row, resource] += work
+
+
 @kernel
 def earn(gate: Record, queues: VirtualQueues, arcs: Records, route: Ints, count: int) -> None:
     """Add the credit since it was last counted, given the flow's least pressed route."""
-    pressure, narrowest = 1e-300, 1e15
+    pressure, narrowest, longest = 1e-300, 1e15, 0.0
     for index in route:
         resource, work = arcs[index].resource, arcs[index].work
         allowance = gate.patience * _allowance(queues, resource)
-        level = max(0.0, queues.backlog[resource] / allowance - gate.rank * _BAND)
+        level = _backlog_from(queues, gate.rank, resource) / allowance
         if not gate.top or queues.capacity[resource] == 0.0:  # Its share falls to nothing.
             level /= max(1.0 - level / _BAND, 1e-100)
         if work > 0.0:
             pressure += work * queues.slots_per_work[resource] * level
             narrowest = min(narrowest, allowance / work)
+            longest = max(longest, queues.backlog[resource] * queues.slots_per_work[resource])
     gate.batch += (count - gate.batch) * (1.0 if gate.low == 0.0 else 0.05)
     savings = _SAVINGS * narrowest + _BURSTS * gate.patience * gate.burst * gate.batch
     earned = max(queues.rule.slot - gate.slot, gate.low == 0.0) * gate.claim / pressure
     gate.credit = min(gate.credit + earned, max(gate.credit, savings + count))
     gate.slot, gate.low = queues.rule.slot, 0.75 * savings
     if gate.credit < count:
-        queues.rule.shed = queues.rule.slot
+        queues.rule.shed, queues.rule.strain = queues.rule.slot, max(queues.rule.strain, longest)
 
 
 @inline

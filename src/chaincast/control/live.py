@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from chaincast.compiled.arrays import NONE, Ints, Record, Records
 from chaincast.compiled.jit import entry
-from chaincast.control.admission import earn, runs_low, set_pressure, spend
+from chaincast.control.admission import book_class, earn, runs_low, set_pressure, spend
 from chaincast.control.router import Paths, Trees, choose_path, choose_tree, take_piece
 from chaincast.control.virtual_queues import VirtualQueues, book
 from chaincast.routing.graph import Graph
@@ -32,6 +32,8 @@ def commit(
     if flags & BOOK:
         for index in route:
             book(queues, arcs[index].resource, count, arcs[index].work)
+        if flags & ADMIT and gate.rank:
+            book_class(gate, queues, arcs, route, count)
     return left, count
 
 

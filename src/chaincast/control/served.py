@@ -35,14 +35,17 @@ class ServedController(Controller):
     def snapshot(self) -> dict[str, Any]:
         with self._lock:
             self._follow_clock()
-            return {"slot": self._slot} | {
-                key: each.tolist() for key, each in self._saved().items()
-            }
+            return (
+                {"slot": self._slot}
+                | {key: each.tolist() for key, each in self._saved().items()}
+                | {"owed": float(self._queues.rule.owed)}
+            )
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         """What an earlier release did not save starts afresh."""
         with self._lock:
             self._slot = self._queues.rule.slot = snapshot["slot"]
+            self._queues.rule.owed = snapshot.get("owed", 0.0)
             saved = self._saved()
             for key in saved.keys() & snapshot.keys():
                 saved[key][:] = snapshot[key]
@@ -56,6 +59,6 @@ class ServedController(Controller):
         queues, history = self._queues, self._queues.history
         return {
             **{key: getattr(queues, key) for key in ("backlog", "booked", "learned", "weight")},
-            **{key: history[key] for key in ("packets", "usage", "rate", "toll")},
+            **{key: history[key] for key in ("packets", "usage", "rate", "toll", "roomy")},
             "recent": history["work"],
         }

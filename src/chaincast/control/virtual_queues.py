@@ -23,13 +23,25 @@ PAPER, PLUS, OUTSIDE = range(3)
 _KINDS = {Pricing.PAPER: PAPER, Pricing.DELAY: PLUS, Pricing.COST: PLUS, Pricing.OUTSIDE: OUTSIDE}
 
 RULE = record(
-    kind="i8", splits="?", slot="i8", epoch="i8", pressed="i8", shed="i8", memory="f8", dearest="f8"
+    kind="i8",
+    splits="?",
+    slot="i8",
+    epoch="i8",
+    pressed="i8",
+    rank="i8",
+    shed="i8",
+    strain="f8",
+    owed="f8",
+    memory="f8",
+    dearest="f8",
 )
 """``splits`` says that a booking moves the prices at once, so that a batch may part ways.
 
 ``epoch`` changes whenever all prices may have, and ``pressed`` is that of the ``pressure``.
-``shed`` is the last slot in which admission turned a packet away. ``memory`` is in learning
-periods. ``dearest`` is far more than any route costs when idle.
+``rank`` is the highest class that admission has let in. ``shed`` is the last slot in which it
+turned a packet away, and ``strain`` the longest wait that has lately made it do so. ``owed`` is the
+slots of spare time that are due after a long wait. ``memory`` is in learning periods.
+``dearest`` is far more than any route costs when idle.
 """
 
 LEARNING_PERIOD = 16
@@ -47,21 +59,38 @@ _FREE_WAIT = 0.5
 _LONG_WAIT = 1000.0
 """Waiting beyond so many slots has a weight that never changes, as the proof needs."""
 
-_TOLL_GAIN, _TOLL_TARGET = 0.1, 0.99
-"""A toll takes over so much of the wait in each period, and keeps the utilisation to this."""
+_TOLL_GAIN = 0.1
+"""A toll takes over so much of the wait in each period."""
+
+_LEAST_SPARE, _MOST_SPARE, _SPARE_COST = 0.0005, 0.02, 0.01
+"""The share of a full resource that tolls keep free, and the most that this adds to all costs."""
+
+_OWED, _SHORT_WAIT, _MOST_OWED = 1.5, 3.0, 200.0
+"""A wait is followed by so many times as much spare time. It counts from and up to these slots."""
+
+_MOST_CLEARING, _CLEARING_SLOTS, _CLEARING_COST = 0.1, 300.0, 0.25
+"""That spare time is at most this share, is spread over so many slots, and adds at most this."""
+
+_TOLL_CLIMB = 16.0
+"""A queue that has stopped growing counts up to so many slots, or it would be cleared faster than
+other routes can take its traffic."""
+
+_ROOMY = 0.03
+"""A toll falls faster with each period in a row that leaves its resource so far below target."""
 
 _OVERLOAD_LASTS, _TOLL_FADING, _FULLEST_IN_OVERLOAD = 256, 0.98, 0.5
 """For so many slots after a rejection the queues are admission's. Learned prices would only add to
-them, so tolls fade in each period, and utilisations count for less."""
+them, so tolls fade in each period, and utilisations count for less. A queue of over twice the
+strain is routing's own, and its toll goes on learning."""
 
 _ROUNDING = 1e-9
 """A queue below this share of a slot's capacity is a rounding error, such as 3 * (1/3) - 1."""
 
 _STEPWISE = 1024
 
-HISTORY = record(work="f8", packets="f8", usage="f8", rate="f8", toll="f8")
+HISTORY = record(work="f8", packets="f8", usage="f8", rate="f8", toll="f8", roomy="f8")
 """The work and packets booked in this period; the estimated utilisation and packets per slot of
-capacity; and the toll per unit of work."""
+capacity; the toll per unit of work; and the periods in a row with room to spare."""
 
 
 class VirtualQueues(NamedTuple):
@@ -73,6 +102,8 @@ class VirtualQueues(NamedTuple):
     """Work, as of the start of the slot."""
     booked: Floats
     """Work booked in this slot."""
+    ranked: Floats
+    """Row k is the backlog of admission's classes above k, if they were served first."""
     prices: Prices
     waiting: Prices
     """For when no route is whole: what is out of service costs as long as it has been."""
@@ -82,6 +113,8 @@ class VirtualQueues(NamedTuple):
     """One over the capacity. While there is none, over the last that there was."""
     typical: Floats
     """The work of a typical packet, as the scenario suggests it."""
+    idle: Floats
+    """The least that a packet costs there, when nothing waits."""
     weight: Floats
     """One over that work, as the traffic shows it. It frees prices of the unit of work."""
     history: Records
@@ -110,14 +143,22 @@ def new_queues(network: LayeredNetwork, pricing: Pricing) -> VirtualQueues:
     arrays |= {
         name: Prices(np.zeros(count), np.zeros(count)) for name in ("prices", "waiting", "pressure")
     }
+    arrays["ranked"] = np.zeros((len({flow.priority for flow in network.scenario.flows}), count))
     arrays |= {"rule": rule, "history": np.zeros(count, HISTORY)}
     arrays |= {"typical": network.typical_work, "weight": 1 / network.typical_work}
+    arrays["idle"] = _least_by_resource(network, costs)
     if kind == PAPER:  # The prices are the queues themselves: one array serves as both.
         arrays["prices"] = Prices(arrays["backlog"], np.zeros(count))
     queues = VirtualQueues(**arrays)
     queues.slots_per_work[:] = queues.weight
     set_capacity(queues, network.capacity)
     return queues
+
+
+def _least_by_resource(network: LayeredNetwork, by_arc: Floats) -> Floats:
+    least, busy = np.full(len(network.capacity), np.inf), network.busy_arcs
+    np.minimum.at(least, network.layers.joined.arcs["resource"][busy], by_arc[busy])
+    return np.where(np.isinf(least), 0.0, least)
 
 
 def set_capacity(queues: VirtualQueues, capacity: Floats, withdraw: bool = True) -> None:
@@ -168,6 +209,8 @@ def _overloaded(queues: VirtualQueues) -> bool:
 def _learn(queues: VirtualQueues) -> None:
     rule = queues.rule
     step = 1.0 / min(rule.memory, rule.slot / LEARNING_PERIOD + 2)
+    rule.strain *= _TOLL_FADING
+    target = _next_target(queues)
     for resource in range(len(queues.capacity)):
         own, pace = queues.history[resource], queues.slots_per_work[resource]
         seen = max(own.work, 0.0) * pace / LEARNING_PERIOD
@@ -176,21 +219,50 @@ def _learn(queues: VirtualQueues) -> None:
         if own.work > 0.0 and own.rate > 0.0:
             queues.weight[resource] = own.rate / own.usage
         own.work = own.packets = 0.0
-        own.toll = _next_toll(queues, resource, seen)
+        own.toll = _next_toll(queues, resource, seen, target)
         usage = min(own.usage, _FULLEST_IN_OVERLOAD if _overloaded(queues) else _FULLEST)
         queues.learned[resource] = pace * usage / (1.0 - usage) + own.toll
 
 
 @inline
-def _next_toll(queues: VirtualQueues, resource: int, utilisation: float) -> float:
+def _calm(queues: VirtualQueues, resource: int) -> float:
+    """Where one packet takes slots, there is a queue by chance, and it says less."""
+    return float(1.0 / (1.0 + 2.0 * queues.slots_per_work[resource] / queues.weight[resource]))
+
+
+@inline
+def _next_target(queues: VirtualQueues) -> float:
+    """The utilisation that tolls aim at.
+
+    Packets reach a resource some time after they were booked on it, so real queues form that no
+    virtual one shows, and they need spare time to clear. That sends some traffic the long way, at
+    the price of the toll: so it is kept to a small share of all that the traffic costs. Besides,
+    a long wait is followed by spare time in proportion.
+    """
+    rule, idle, tolls = queues.rule, 0.0, 1e-300
+    for resource in range(len(queues.capacity)):
+        own, wait = queues.history[resource], _calm(queues, resource) * _wait(queues, resource)
+        idle += own.rate * queues.capacity[resource] * queues.idle[resource]
+        tolls += own.usage * queues.capacity[resource] * own.toll
+        rule.owed = max(rule.owed, _OWED * min(wait - _SHORT_WAIT, _MOST_OWED))
+    clearing = min(_MOST_CLEARING, rule.owed / _CLEARING_SLOTS)
+    rule.owed -= LEARNING_PERIOD * clearing
+    spare = max(_LEAST_SPARE, min(_MOST_SPARE, _SPARE_COST * idle / tolls))
+    return float(1.0 - spare - min(clearing, _CLEARING_COST * idle / tolls))
+
+
+@inline
+def _next_toll(queues: VirtualQueues, resource: int, utilisation: float, target: float) -> float:
     """A full resource needs a price. The toll learns it, so that no queue has to stand for it."""
-    weight = queues.weight[resource]
-    # Where one packet takes slots, there is a queue by chance, and it says less.
-    calm = 1.0 / (1.0 + 2.0 * queues.slots_per_work[resource] / weight)
-    excess = LEARNING_PERIOD * (utilisation - _TOLL_TARGET) + calm * _wait(queues, resource)
-    toll = queues.history[resource].toll + _TOLL_GAIN * calm * excess * weight
-    if _overloaded(queues):
-        toll = min(toll, queues.history[resource].toll * _TOLL_FADING)
+    weight, calm = queues.weight[resource], _calm(queues, resource)
+    own, wait = queues.history[resource], calm * _wait(queues, resource)
+    roomy = utilisation < target - _ROOMY and wait == 0.0 and own.toll > 0.0
+    own.roomy = own.roomy + 1 if roomy else 0.0
+    excess = LEARNING_PERIOD * (utilisation - target) * (1.0 + calm * own.roomy / 2)
+    excess += wait if utilisation > 1.0 else min(wait, _TOLL_CLIMB)
+    toll = own.toll + _TOLL_GAIN * calm * excess * weight
+    if _overloaded(queues) and _wait(queues, resource) <= 2.0 * queues.rule.strain:
+        toll = min(toll, own.toll * _TOLL_FADING)
     return max(0.0, float(min(toll, (queues.rule.dearest + _LONG_WAIT) * weight)))
 
 
@@ -213,6 +285,10 @@ def end_slot(queues: VirtualQueues) -> None:
         left = queues.backlog[resource] + queues.booked[resource] - queues.capacity[resource]
         queues.backlog[resource] = left if left > _ROUNDING * queues.capacity[resource] else 0.0
         queues.booked[resource] = 0.0
+    for row in range(rule.rank):
+        for resource in range(len(queues.capacity)):
+            left = max(0.0, queues.ranked[row, resource] - queues.capacity[resource])
+            queues.ranked[row, resource] = min(left, queues.backlog[resource])
     if rule.kind == PLUS and rule.slot % LEARNING_PERIOD == 0:
         _learn(queues)
     _reprice(queues)

@@ -63,6 +63,13 @@ class Comparison(Result):
             groups.setdefault((row["policy"], row["load"]), []).append(row)
         return [self._point(policy, load, rows) for (policy, load), rows in groups.items()]
 
+    @property
+    def runs_per_point(self) -> str:
+        """In words, since a point with runs of two releases uses only the newer."""
+        counts = [point.replications for point in self.points]
+        least, most = min(counts), max(counts)
+        return str(most) if least == most else f"{least} to {most}"
+
     def point(self, policy: str, load: float) -> Point:
         return next(each for each in self.points if (each.policy, each.load) == (policy, load))
 
@@ -145,14 +152,19 @@ class Comparison(Result):
         header = ["policy", "capacity", *(f"load {load:g}" for load in experiment.loads)]
         yield Table(f"Mean delay in {unit}, with 95% confidence", header, rows)
         unsettled = any(point.stable is None for point in self.points)
+        advice = (
+            "the network changes, or more slots are needed"
+            if self.scenario.events
+            else "run more slots"
+        )
         yield (
             f"Load 1 is {figure(self.factor, 6)} times the stated rates. Each point has "
-            f"{experiment.replications} × {experiment.slots:,} slots."
+            f"{self.runs_per_point} × {experiment.slots:,} slots."
             + (
                 " '*' marks runs of an earlier release."
                 if any(p.method != METHOD for p in self.points)
                 else ""
             )
-            + (" '?' marks a backlog that had not settled: run more slots." if unsettled else "")
+            + (f" '?' marks a backlog that had not settled: {advice}." if unsettled else "")
         )
         yield from (f"Note: {note}" for note in self.notes)

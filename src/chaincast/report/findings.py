@@ -177,11 +177,11 @@ class Study(Result):
 
     @property
     def method(self) -> str:
-        design = self.design
+        design, runs = self.design, self.comparison.runs_per_point
         return (
             f"Compared {listing(self.comparison.capacities)} at loads "
             f"{', '.join(f'{load:g}' for load in design.loads)}, with "
-            f"{plural(design.replications, 'run')} of {design.slots:,} slots each."
+            f"{runs} run{'' if runs == '1' else 's'} of {design.slots:,} slots each."
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -132,14 +132,20 @@ def _in_range(prices: Floats, tie_break: float, queues: Floats) -> Floats:
     highest = prices.max(initial=0.0)
     if highest == 0 or (highest < math.inf and prices[prices > 0].min() * _FAR > highest):
         return _scaled(prices, highest, tie_break, queues.max(initial=0.0))
-    levels = np.unique(prices[(prices > 0) & (prices < math.inf)])
-    gaps = np.flatnonzero(levels[:-1] < levels[1:] / _FAR)
-    top = levels[gaps[-1]] if len(gaps) else levels.max(initial=0.0)
+    levels, places, counts = np.unique(prices[prices > 0], return_inverse=True, return_counts=True)
+    logs = np.log(np.minimum(levels, 1e308)) + np.isinf(levels) * 2 * math.log(_FAR)
+    steps = np.minimum(np.diff(logs, prepend=logs[0]), math.log(_FAR))
+    tiers = np.cumsum(steps == math.log(_FAR))
+    if not tiers[-1] and highest < math.inf:
+        return _scaled(prices, highest, tie_break, queues.max(initial=0.0))
+    # The ordinary prices are the most numerous tier but for the highest, if there is such a one.
+    usual = np.bincount(tiers, counts)[:-1].argmax() if tiers[-1] else -1
+    top = levels[tiers <= usual].max(initial=0.0)
     far = prices > top
     result = _scaled(np.where(far, 0.0, prices), top, tie_break, queues[~far].max(initial=0.0))
-    if far.any():
-        least = min(prices[far].min(), 1e300)
-        result[far] = _FAR * max(result.max(), tie_break) * np.minimum(prices[far] / least, 1e50)
+    rises = np.cumsum(steps * (tiers > usual)) if top else np.log([_FAR])
+    factors = np.exp(np.minimum(rises, 100.0))[places]
+    result[far] = max(result.max(), tie_break) * factors[far[prices > 0]]
     return result
 
 

@@ -19,7 +19,7 @@ from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED
 from chaincast.simulation.engine.arrivals import Arrivals
 from chaincast.simulation.engine.driver import OutOfRoomError
 from chaincast.simulation.own_policy import Observation, Policy, choose_policy, impose
-from chaincast.simulation.results.drain import drained, left_behind
+from chaincast.simulation.results.drain import changes_after, drained, left_behind
 from chaincast.simulation.results.meter import Meter
 from chaincast.simulation.results.proof import Prover, known_from
 from chaincast.simulation.results.run import Run
@@ -119,7 +119,8 @@ class Simulation:
         course, after = self._meter.course(), self._engine
         stable, warnings = self._judge.verdict(course, self.stopped_early, after.alpha)
         if after.in_flight and stable is not False and not self.stopped_early:
-            after = drained(after, self._arrivals, self._block, self._judge.settling)
+            changes = changes_after(self.scenario, len(self.scenario.events) - len(self._events))
+            after = drained(after, self._arrivals, self._block, self._judge.settling, changes)
             warnings += left_behind(after)
         return Run(
             policy=self._policy.label,

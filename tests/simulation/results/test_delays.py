@@ -94,6 +94,16 @@ def test_packets_that_never_arrive_are_mentioned():
     assert "The delays leave out 5 packets" in words(run)
 
 
+def test_packets_that_wait_for_a_repair_after_the_end_count():
+    events = [
+        {"at": at, "link": ["a", "b"], "state": state} for at, state in ((95, "down"), (120, "up"))
+    ]
+    scenario = build(["a-b"], [flow("a", "b", arrivals="constant")], events=events)
+    run = simulate(scenario, slots=100, warmup=0)
+    assert run.delay.mean == pytest.approx((95 * 1 + 5 * 26) / 100)
+    assert "leave out" not in words(run)
+
+
 def continuous_mean(routes, links, milliseconds):
     """Poisson packets through first-come links in continuous time. Rates are packets per ms."""
     env, draw, delays = simpy.Environment(), random.Random(1), []

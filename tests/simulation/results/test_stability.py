@@ -52,3 +52,10 @@ def test_a_short_run_on_a_large_network_solves_no_plan(monkeypatch):
     demands = [{"from": "gravity", "total": 50, "pairs": 20_000}]
     monkeypatch.setattr(proof, "Solver", lambda _: pytest.fail("a plan was begun"))
     assert simulate(Scenario.from_dict({"network": network, "demands": demands}), slots=200).stable
+
+
+def test_an_outage_in_the_last_slots_is_not_called_the_lot_of_a_long_run():
+    events = [Event(at, ("a", "b"), state=state) for at, state in ((995, "down"), (1020, "up"))]
+    run = simulate(replace(build(["a-b"], [flow("a", "b", 0.5)]), events=events), slots=1000)
+    assert "As the network stands in the last slot" in words(run)
+    assert "a long run would be unstable" not in words(run)

@@ -80,6 +80,7 @@ class Judge:
         self._prover, self._terms = prover, terms
         self._cycle = cycle_of(network.scenario.traces)
         self._steady = all(flow.arrivals == "constant" for flow in network.scenario.flows)
+        self._changing = bool(network.scenario.events)
         self.settling = crossing_slots(network.scenario) + 25
 
     def verdict(self, course: Course, stopped_early: bool, alpha: float | None) -> Verdict:
@@ -95,9 +96,15 @@ class Judge:
         if stable is not None:
             return Verdict(stable, [] if stable else [_UNSTABLE])
         note = "The backlog has not settled, so delays may mislead. Run more slots."
-        if headroom.most < 1 - ROUNDING and not terms.admitting:
+        over, most = headroom.most < 1 - ROUNDING and not terms.admitting, headroom.most
+        if over and self._changing:
             note = (
-                f"The policy is proved to carry at most {share_of_all(headroom.most)} of these "
+                f"As the network stands in the last slot, the policy carries at most "
+                f"{share_of_all(most)} of these rates. If it stayed so, the run would be unstable."
+            )
+        elif over:
+            note = (
+                f"The policy is proved to carry at most {share_of_all(most)} of these "
                 "rates, so a long run would be unstable, and these delays mean little."
             )
         return Verdict(None, [note])

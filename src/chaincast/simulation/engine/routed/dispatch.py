@@ -8,7 +8,7 @@ import numpy as np
 
 from chaincast.compiled.arrays import NONE, Record
 from chaincast.compiled.jit import inline
-from chaincast.control.admission import earn, runs_low, set_pressure, spend
+from chaincast.control.admission import book_class, earn, runs_low, set_pressure, spend
 from chaincast.control.router import Router, choose_path, choose_tree, take_piece
 from chaincast.control.virtual_queues import VirtualQueues, book
 from chaincast.routing.layers import graph_of
@@ -147,7 +147,10 @@ def _cheapest_route(
         if from_source:
             _keep(fabric, place, root)
     origin, total = router.paths.origins[aid.origin], batch.first + batch.count
-    return root, take_piece(queues, origin, graph.arcs, route, batch.count, total)
+    count = take_piece(queues, origin, graph.arcs, route, batch.count, total)
+    if gate.rank:
+        book_class(gate, queues, graph.arcs, route, count)
+    return root, count
 
 
 @inline
