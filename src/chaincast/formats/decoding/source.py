@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from chaincast.errors import ChaincastError
-from chaincast.formats.decoding.delimited import read_delimited
-from chaincast.formats.decoding.table import Table
+from chaincast.formats.decoding.tables.delimited import read_delimited
+from chaincast.formats.decoding.tables.table import Table
+from chaincast.formats.decoding.tables.workbook import read_workbook
 from chaincast.formats.decoding.text import decode, read_bytes
-from chaincast.formats.decoding.workbook import read_workbook
 
 _GML = re.compile(r"(?:^|[\"\n])[ \t]*graph\s*\[", re.I)
 _SNDLIB = re.compile(

@@ -7,10 +7,10 @@ from chaincast.formats.decoding.document import parse_json
 from chaincast.formats.decoding.markup import parse_xml
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.networks import sndlib
-from chaincast.formats.networks.gml import read_gml
-from chaincast.formats.networks.graphml import read_graphml
-from chaincast.formats.networks.link_table import read_link_tables
-from chaincast.formats.networks.node_link import read_node_link
+from chaincast.formats.networks.graphs.gml import read_gml
+from chaincast.formats.networks.graphs.graphml import read_graphml
+from chaincast.formats.networks.graphs.node_link import read_node_link
+from chaincast.formats.networks.tabular.link_table import read_link_tables
 from chaincast.formats.networks.topology import Topology
 
 

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from chaincast.errors import ChaincastError, plural, quote, unknown
 from chaincast.formats.decoding.quantity import BARE, Quantity, Unit, parse_plain, parse_unit
 from chaincast.formats.decoding.text import within
-from chaincast.formats.networks.attributed import position_of
+from chaincast.formats.networks.graphs.attributed import position_of
 from chaincast.formats.networks.topology import Demand, StatedLink, StatedNode, Topology
 from chaincast.model.checks.names import as_name
 

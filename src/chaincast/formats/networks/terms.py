@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from chaincast.errors import ChaincastError, integer, listing, number, quote
 from chaincast.formats.decoding.numerals import parse_number
 from chaincast.formats.decoding.quantity import find_unit
-from chaincast.formats.decoding.table import BLANKS, Cell, Columns, text_of
+from chaincast.formats.decoding.tables.table import BLANKS, Cell, Columns, text_of
 from chaincast.model.checks.names import as_name
 from chaincast.model.network import METRIC_RULES
 

@@ -13,9 +13,9 @@ from chaincast.formats.decoding.document import line_of
 from chaincast.formats.decoding.quantity import parse_plain
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
-from chaincast.formats.networks.link_table import add_node_table
-from chaincast.formats.networks.node_link import read_networkx, read_topohub
+from chaincast.formats.networks.graphs.node_link import read_networkx, read_topohub
 from chaincast.formats.networks.reader import read_topology
+from chaincast.formats.networks.tabular.link_table import add_node_table
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.converter import Converter
 from chaincast.formats.scenario.event_section import build_event

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
-from chaincast.formats.networks.node_link import read_topohub
+from chaincast.formats.networks.graphs.node_link import read_topohub
 from chaincast.formats.networks.reader import read_topology
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.loader import inventory_of

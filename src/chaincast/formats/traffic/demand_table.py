@@ -9,10 +9,23 @@ from chaincast.errors import ChaincastError, listing, plural, quote
 from chaincast.formats.decoding.numerals import NUMERAL
 from chaincast.formats.decoding.quantity import RATES, Unit, find_unit
 from chaincast.formats.decoding.source import Source
-from chaincast.formats.decoding.table import HEADER_ROWS, Cell, Columns, Table, figure_in, text_of
+from chaincast.formats.decoding.tables.table import (
+    HEADER_ROWS,
+    Cell,
+    Columns,
+    Table,
+    figure_in,
+    text_of,
+)
 from chaincast.formats.decoding.text import within
-from chaincast.formats.networks.link_table import TOTALS, ends_in, has_ends, is_remark, note_unused
 from chaincast.formats.networks.reader import read_topology
+from chaincast.formats.networks.tabular.link_table import (
+    TOTALS,
+    ends_in,
+    has_ends,
+    is_remark,
+    note_unused,
+)
 from chaincast.formats.networks.terms import OF_DEMANDS, TermReader
 from chaincast.formats.networks.topology import Demand
 from chaincast.model.checks.names import as_name

@@ -12,10 +12,10 @@ from chaincast.errors import ChaincastError, listing, quote, unknown
 from chaincast.formats.decoding.dates import instants
 from chaincast.formats.decoding.quantity import Quantity
 from chaincast.formats.decoding.source import Hints, Source
-from chaincast.formats.decoding.table import Cell, Columns, text_of
+from chaincast.formats.decoding.tables.table import Cell, Columns, text_of
 from chaincast.formats.decoding.text import within
-from chaincast.formats.networks.link_table import ends_in, has_ends, is_remark, note_unused
 from chaincast.formats.networks.reader import read_topology
+from chaincast.formats.networks.tabular.link_table import ends_in, has_ends, is_remark, note_unused
 from chaincast.formats.traffic.demand_table import read_demands, require_rate
 from chaincast.model.checks.names import as_name
 

@@ -8,7 +8,7 @@ from samples import SAMPLES, around, demands, links_of, rates_of, written
 
 import chaincast
 from chaincast import ChaincastError, Scenario
-from chaincast.formats.networks.speed_label import label_speed
+from chaincast.formats.decoding.speeds import label_speed
 from chaincast.formats.scenario.loader import inspect
 
 

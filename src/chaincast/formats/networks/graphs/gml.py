@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from chaincast.errors import ChaincastError, quote
-from chaincast.formats.networks.attributed import Edge, build_topology
+from chaincast.formats.networks.graphs.attributed import Edge, build_topology
 from chaincast.formats.networks.terms import names_risks
 from chaincast.formats.networks.topology import Topology
 from chaincast.model.checks import limits

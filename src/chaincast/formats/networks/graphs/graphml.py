@@ -5,7 +5,7 @@ from __future__ import annotations
 from xml.etree.ElementTree import Element
 
 from chaincast.errors import ChaincastError
-from chaincast.formats.networks.attributed import Edge, build_topology
+from chaincast.formats.networks.graphs.attributed import Edge, build_topology
 from chaincast.formats.networks.topology import Topology
 
 

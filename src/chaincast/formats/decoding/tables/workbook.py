@@ -9,7 +9,7 @@ import zipfile
 from typing import Any
 
 from chaincast.errors import ChaincastError, unknown
-from chaincast.formats.decoding.table import Cell, Table, trimmed
+from chaincast.formats.decoding.tables.table import Cell, Table, trimmed
 from chaincast.model.checks import limits
 
 

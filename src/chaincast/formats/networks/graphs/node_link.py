@@ -11,7 +11,7 @@ from typing import Any
 
 from chaincast.errors import ChaincastError, quote, unknown
 from chaincast.formats.decoding.quantity import parse_quantity
-from chaincast.formats.networks.attributed import Edge, build_topology
+from chaincast.formats.networks.graphs.attributed import Edge, build_topology
 from chaincast.formats.networks.topology import Demand, Topology
 
 

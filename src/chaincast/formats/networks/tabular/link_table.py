@@ -7,10 +7,10 @@ from collections.abc import Collection
 from chaincast.errors import ChaincastError, listing, quote, unknown
 from chaincast.formats.decoding.headers import Header, node_header
 from chaincast.formats.decoding.quantity import RATES, Quantity
-from chaincast.formats.decoding.table import Cell, Columns, Table, text_of
+from chaincast.formats.decoding.speeds import label_speed
+from chaincast.formats.decoding.tables.table import Cell, Columns, Table, text_of
 from chaincast.formats.decoding.words import parse_mode
-from chaincast.formats.networks.attributed import position_of
-from chaincast.formats.networks.speed_label import label_speed
+from chaincast.formats.networks.graphs.attributed import position_of
 from chaincast.formats.networks.terms import OF_LINKS, OF_NODES, TermReader, parse_heading
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 from chaincast.model.checks.names import as_name

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from chaincast.errors import ChaincastError
 from chaincast.formats.decoding.headers import parse_header
-from chaincast.formats.decoding.table import (
+from chaincast.formats.decoding.tables.table import (
     HEADER_ROWS,
     Cell,
     Row,

@@ -11,9 +11,9 @@ from chaincast.errors import ChaincastError, listing, plural, quote
 from chaincast.formats.decoding.headers import Header, node_header, parse_header
 from chaincast.formats.decoding.numerals import parse_number
 from chaincast.formats.decoding.quantity import Quantity, Unit, parse_quantity, parse_unit
+from chaincast.formats.decoding.speeds import label_speed
 from chaincast.formats.decoding.text import within
 from chaincast.formats.decoding.words import parse_mode
-from chaincast.formats.networks.speed_label import label_speed
 from chaincast.formats.networks.terms import OF_LINKS, OF_NODES, TermReader
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 from chaincast.model.checks.names import as_name, unused_name

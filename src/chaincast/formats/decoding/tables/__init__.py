@@ -1,0 +1,1 @@
+"""Tables as people save them: cells from text and from workbooks, and columns by meaning."""
