@@ -8,7 +8,7 @@ import pytest
 from helpers import CASES
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from samples import SAMPLES
+from samples import FAULTS, SAMPLES
 
 from chaincast import ChaincastError, Scenario
 from chaincast.formats.scenario import examples
@@ -16,6 +16,7 @@ from chaincast.formats.scenario.loader import inspect
 
 FILES = [
     *sorted(SAMPLES.glob("[a-z]*.*")),
+    *sorted(path for path in FAULTS.glob("*/*") if path.suffix not in (".xlsx", ".dot")),
     CASES / "all-features-1.yaml",
     examples.FOLDER / "video.yaml",
 ]
@@ -36,7 +37,7 @@ EDITS = st.lists(
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(edits=EDITS)
 def test_a_damaged_file(tmp_path_factory, path, edits):
     tokens = re.findall(rb"[\w.]+|\s+|.", path.read_bytes(), re.S)

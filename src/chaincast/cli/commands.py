@@ -84,7 +84,9 @@ def example(
     else:
         from chaincast.formats.scenario.starter import starter_scenario
 
-        text = starter_scenario(network, out.parent if out else None)
+        text, notes = starter_scenario(network, out.parent if out else None)
+        for note in notes:
+            say(f"Note: {note}")
     if out is None:
         print(text, end="")
     else:

@@ -12,7 +12,7 @@ from chaincast.formats.scenario.starter import starter_scenario
 
 
 def planned_starter(network, tmp_path):
-    text = starter_scenario(str(network), tmp_path)
+    text = starter_scenario(str(network), tmp_path)[0]
     assert "MADE UP" in text.partition("\n")[2]
     plan = chaincast.capacity(chaincast.load(written(tmp_path, text, "s.yaml")))
     assert plan.exact

@@ -59,7 +59,7 @@ def test_physical_and_model_units_agree():
         (("1 Gbps", 0, 1, 1, 5), r"rate 5 .* has no unit, but capacity 1 Gbps"),
         ((1, 0, "3 cores", 2, 5), r"compute need 2 .* has no unit, but compute 3 cores"),
         (("1 GB", 0, 1, 1, 1), "'1 GB' is no capacity"),
-        (("10G", 0, 1, 1, 1), "unknown unit 'G'"),
+        (("10Q", 0, 1, 1, 1), "unknown unit 'Q'"),
         (("1,200 Mbps", 0, 1, 1, 1), "ambiguous"),
         ((1, "distance", 1, 1, 1), "needs the longitude"),
     ],

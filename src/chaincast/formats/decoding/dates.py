@@ -16,8 +16,12 @@ from chaincast.formats.decoding.quantity import parse_quantity
 
 _DAY_AND_MONTH = re.compile(r"([0-9]{1,2})([/.-])([0-9]{1,2})\2([0-9]{2,4})\b")
 _COMPACT = re.compile(r"([0-9]{8})[-_]([0-9]{4,6})")
-_CLOCK = re.compile(r"([0-9]{1,4}):([0-9]{2})(?::([0-9]{2}(?:\.[0-9]+)?))?\s*([ap]m)?", re.I)
-_DAY = 86_400
+_CLOCK = re.compile(
+    r"(?:(?P<days>[0-9]{1,4}) days?,? )?(?P<hour>[0-9]{1,6}):(?P<minute>[0-9]{2})"
+    r"(?::(?P<second>[0-9]{2}(?:\.[0-9]+)?))?\s*(?P<half>[ap]m)?",
+    re.I,
+)
+DAY = 86_400
 
 
 def instants(labels: Iterable[str], order: str | None, notes: list[str]) -> dict[str, float]:
@@ -44,18 +48,28 @@ def _amounts(labels: list[str]) -> dict[str, float] | None:
     return None
 
 
+def clock_time(label: str) -> float | None:
+    """The seconds in ``18:05``, ``6:05 pm``, ``26:00`` or ``1 day, 2:00:00``."""
+    match = _CLOCK.fullmatch(label)
+    if not match:
+        return None
+    hour = int(match["hour"])
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "pm")
+    hour += 24 * int(match["days"] or 0)
+    return 3600 * hour + 60 * int(match["minute"]) + float(match["second"] or 0)
+
+
 def _times_of_day(labels: list[str]) -> dict[str, float] | None:
     found = {}
     for label in labels:
-        match = _CLOCK.fullmatch(label)
-        if not match:
+        if (time := clock_time(label)) is None:
             return None
-        hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
-        found[label] = 3600 * hour + 60 * int(match[2]) + float(match[3] or 0)
+        found[label] = time
     first, last = found[labels[0]], found[labels[-1]]
     gaps = [later - earlier for earlier, later in pairwise(found.values())]
-    if _steps_back(found) == 1 and last < first and min(gaps) < -_DAY / 2:  # It passes midnight.
-        return {label: time + _DAY * (time < first) for label, time in found.items()}
+    if _steps_back(found) == 1 and last < first and -DAY < min(gaps) < -DAY / 2:  # Midnight.
+        return {label: time + DAY * (time < first) for label, time in found.items()}
     return found
 
 

@@ -20,7 +20,7 @@ _SYNONYMS = {
     "capacity": "capacity cap bandwidth bw speed linkspeed linkcapacity linkbandwidth linerate",
     "latency": "latency delay lat propagationdelay linkdelay linklatency onewaydelay",
     "mode": "mode linkmode direction directionality",
-    "unit": "unit units capacityunit rateunit",
+    "unit": "unit units",
     "rate": "rate demand traffic volume load value demandvalue bitrate datarate throughput",
     "name": "name node nodename label site city router pop location",
     "id": "id nodeid",
@@ -32,14 +32,55 @@ _SYNONYMS = {
     "time": "time timestamp datetime sample t slot",
     "date": "date day",
     "flow": "flow flowname flowid",
+    "status": "status state circuitstatus operstatus operationalstatus inservice",
 }
-_MEANING = {word: meaning for meaning, words in _SYNONYMS.items() for word in words.split()}
-_MEASURED = ("capacity", "latency", "rate", "compute")
+_SIDES = "side{0} {0}side device{0} {0}device router{0} {0}site {0}node {0}loc {0}location pop{0}"
+_SIDES += " location{0} {0}pop {0}endsite"
+_LIKELY = {
+    "from": _SIDES.format("a") + " fromdevice sourcedevice frompop sourcepop localdevice router1",
+    "to": " ".join(map(_SIDES.format, "bz"))
+    + " endz endpointz todevice targetdevice destinationdevice topop remotedevice router2",
+    "capacity": "commitrate portspeed circuitspeed interfacespeed bandwith",
+    "name": "sitename device devicename hostname",
+    "time": "interval period hour epoch starttime",
+}
+_LAST_RESORTS = {"from": "terminationa", "to": "terminationb terminationz"}
+_MEANING = {
+    word: (meaning, doubt)
+    for doubt, synonyms in enumerate((_SYNONYMS, _LIKELY, _LAST_RESORTS))
+    for meaning, words in synonyms.items()
+    for word in words.split()
+}
+MEASURED = ("capacity", "latency", "rate", "compute")
+_UNIT_OF = {"capacity": "unit", "rate": "unit", "latency": "latency_unit"}
+
+_TERMS = {
+    "metric": r"(link|routing)?metric|(igp|ospf|isis)(link)?(metric|cost|weight)|(link)?weight",
+    "cost": r"(link|node|compute|unit|running|routing|transit)?cost",
+    "risks": r"(sr[ln]?g|sharedrisk(link)?(group)?|risk(group)?|duct|conduit)s?(id|name)?s?\d*",
+    "priority": r"priority|prio|priorityclass",
+}
+_GAP = re.compile(r"[ _]in[ _]|[ _,/.-]+|(?<=[a-z])(?=[A-Z])")
+MONEY = re.compile(r"[$€£¥]|\b(usd|eur|gbp|chf|jpy)\b", re.I)
+
+NODE_FIELDS = ("name", "id", "compute", "longitude", "latitude", "x", "y")
+FIELDS = (*_SYNONYMS, "latency_unit", *_TERMS)
 
 
 class Header(NamedTuple):
     meaning: str | None
     unit: Unit | None = None
+    doubt: int = 0
+    """Of several headers with one meaning, only those of least doubt count."""
+
+
+class Heading(NamedTuple):
+    """The header of a metric, a cost, a risk or a priority."""
+
+    term: str
+    per: str = ""
+    """What a cost is for, as in the ``Mbps`` of ``Cost ($/Mbps)``."""
+    guessed: bool = False
 
 
 @functools.lru_cache(maxsize=4096)
@@ -51,23 +92,62 @@ def parse_header(text: str) -> Header:
     text = " ".join(unicodedata.normalize("NFKC", text).split()).strip("#:* ")
     if len(text) > 80:
         return Header(None)
-    if meaning := _meaning(text):
-        return Header(meaning, find_unit("cores") if text.lower().endswith("cores") else None)
+    meaning, doubt = _meaning(text)
+    if meaning:
+        return Header(
+            meaning, find_unit("cores") if text.lower().endswith("cores") else None, doubt
+        )
+    if owner := re.fullmatch(r"(.+?)[ _.-]?(units?|uom)", text, re.I):
+        return Header(_UNIT_OF.get(_meaning(owner[1])[0] or ""))
     if match := re.fullmatch(r"(.*?)[ _]*[(\[](?:in )?(.*)[)\]]", text):
-        meaning = _meaning(match[1])
-        if meaning in _MEASURED:
+        meaning, doubt = _meaning(match[1])
+        if meaning in MEASURED:
             bare = re.fullmatch(r"(packets|work) ?(/|per) ?slot", match[2], re.I)
-            return Header(meaning, None if bare else parse_unit(match[2]))
-        return Header(meaning, None if meaning else _unit(match[2]))
-    for gap in re.finditer(r"[ _]in[ _]|[ _,/.-]+|(?<=[a-z])(?=[A-Z])", text):
-        meaning = _meaning(text[: gap.start()])
-        if meaning in _MEASURED and (unit := find_unit(text[gap.end() :])):
-            return Header(meaning, unit)
+            return Header(meaning, None if bare else parse_unit(match[2]), doubt)
+        return Header(meaning, None if meaning else _unit(match[2]), doubt)
+    for gap in _GAP.finditer(text):
+        meaning, doubt = _meaning(text[: gap.start()])
+        if meaning in MEASURED and (unit := find_unit(text[gap.end() :])):
+            return Header(meaning, unit, doubt)
     return Header(None, _unit(text))
 
 
-def _meaning(text: str) -> str | None:
-    return _MEANING.get(re.sub(r"[\W_]", "", text.casefold()))
+def split_unit(text: str) -> tuple[str, Unit | None]:
+    """Any name without the unit that it ends in, and that unit."""
+    if match := re.fullmatch(r"(.{0,80}?)[ _]*[(\[](?:in )?([^(\[]*)[)\]]", text):
+        return (match[1], unit) if (unit := _unit(match[2])) else (text, None)
+    for gap in _GAP.finditer(text[:80]):
+        if len(rest := text[gap.end() :]) > 1 and (unit := _unit(rest)):
+            return text[: gap.start()], unit
+    return text, _unit(text) if len(text) > 1 else None
+
+
+@functools.lru_cache(maxsize=4096)
+def parse_heading(text: str) -> Heading | None:
+    plain = MONEY.sub("", unicodedata.normalize("NFKC", text[:80]).replace("_", " "))
+    per = re.search(r"(?:/|\b[Pp]er\b|(?<=[a-z])Per)([^)\]]*)", plain)
+    name = re.split(r"[(\[]", plain[: per.start()] if per else plain)[0]
+    word = re.sub(r"\W", "", name.casefold())
+    term = next((term for term, names in _TERMS.items() if re.fullmatch(names, word)), None)
+    if term is None or (per and term != "cost"):
+        return None
+    return Heading(term, per[1].strip() if per else "", guessed=word in ("weight", "linkweight"))
+
+
+@functools.lru_cache(maxsize=4096)
+def meaning_of(text: str, of_node: bool = False) -> str:
+    """The field that a name stands for, or nothing. A bad unit is for whoever uses the field."""
+    read = node_header if of_node else parse_header
+    try:
+        meaning = read(text).meaning
+    except ChaincastError:
+        meaning = _meaning(re.split(r"[(\[]", text)[0])[0] or _meaning(_GAP.split(text)[0])[0]
+    heading = None if meaning else parse_heading(text)
+    return heading.term if heading else meaning or ""
+
+
+def _meaning(text: str) -> tuple[str | None, int]:
+    return _MEANING.get(re.sub(r"[\W_]", "", text.casefold()), (None, 0))
 
 
 def _unit(text: str) -> Unit | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from chaincast.errors import ChaincastError, number, quote
 from chaincast.formats.decoding.numerals import NUMERAL, parse_number
@@ -15,10 +15,11 @@ _PREFIX |= {"ki": 2.0**10, "mi": 2.0**20, "gi": 2.0**30, "ti": 2.0**40}
 _PER_SECOND = r"ps|\s*(?:/|per|_per_|_)\s*(?:s|sec|second)"
 _DATA = re.compile(rf"({'|'.join(_PREFIX)})(b|bits?|bytes?)({_PER_SECOND})?", re.I | re.A)
 _PACKETS = re.compile(rf"([kmg]?)(?:p|pkts?|packets?)(?:{_PER_SECOND})", re.I | re.A)
+_SHORT = re.compile(r"([kmgt])(?:(?-i:b)|b?e|bits?)?|gige?", re.I | re.A)
 _OTHERS = {
     name: (kind, size)
     for kind, size, names in (
-        ("s", 1e-9, "ns"),
+        ("s", 1e-9, "ns nsec nanosecond nanoseconds"),
         ("s", 1e-6, "us µs μs usec microsecond microseconds"),
         ("s", 1e-3, "ms msec millisecond milliseconds"),
         ("s", 1.0, "s sec secs second seconds"),
@@ -88,14 +89,23 @@ def _data_unit(text: str, prefix: str, word: str, per_second: str | None) -> Uni
     )
 
 
+def find_rate_unit(text: str) -> Unit | None:
+    """As ``find_unit`` where a rate is due, so that ``G``, ``GE`` and ``Gbit`` are per second."""
+    if short := _SHORT.fullmatch(text):
+        return Unit("bps", _PREFIX[(short[1] or "g").lower()], text)
+    return find_unit(text)
+
+
 def parse_unit(text: object) -> Unit:
-    unit = find_unit(text.strip()) if isinstance(text, str) else None
-    if unit is None:
-        raise ChaincastError(
-            f"unknown unit {quote(text)}. Use one such as Gbps, Mbit/s, GB/s, pps, ms, cores "
-            "or cores/Gbps."
-        )
-    return unit
+    unit = find_rate_unit(text.strip()) if isinstance(text, str) else None
+    return unit or _refuse(text)
+
+
+def _refuse(unit: object) -> NoReturn:
+    raise ChaincastError(
+        f"unknown unit {quote(unit)}. Use one such as Gbps, Mbit/s, GB/s, pps, ms, cores "
+        "or cores/Gbps."
+    )
 
 
 def parse_quantity(value: object, mark: str | None = None) -> Quantity:
@@ -111,7 +121,7 @@ def parse_quantity(value: object, mark: str | None = None) -> Quantity:
     amount, rest = number(parse_number(match[0], mark)), text[match.end() :].strip()
     if fraction := re.fullmatch(r"/\s*([1-9][0-9]{0,14})", rest):
         return Quantity(amount / int(fraction[1]))
-    return Quantity(amount, parse_unit(rest) if rest else BARE)
+    return Quantity(amount, (find_unit(rest) or _refuse(rest)) if rest else BARE)
 
 
 def parse_plain(value: object) -> float:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import re
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 from chaincast.errors import ChaincastError
+from chaincast.formats.decoding.foreign import refuse_foreign_bytes, refuse_foreign_text
+from chaincast.formats.decoding.hints import Hints
+from chaincast.formats.decoding.tables.blocks import split_blocks
 from chaincast.formats.decoding.tables.delimited import read_delimited
 from chaincast.formats.decoding.tables.table import Table
 from chaincast.formats.decoding.tables.workbook import read_workbook
@@ -19,33 +22,25 @@ _SNDLIB = re.compile(
 _SCENARIO = re.compile(
     r"^[ \t]*[\"']?(?:version|network|services|flows|demands)[\"']?[ \t]*:", re.M
 )
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or protected Excel file. Save it as plain xlsx or as CSV",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"%PDF": "a PDF. Export the data as CSV",
-}
-
-
-class Hints(NamedTuple):
-    """What the user says of a file, where it leaves something open."""
-
-    encoding: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
+_REPETITA = re.compile(r"^(?:NODES|DEMANDS)(?: +\d+)?[ \t]*\n\s{0,9}label[ \t]", re.M | re.I)
+_DOT = re.compile(
+    r"""(?:\s|(?://|\#).*+|/\*(?s:.*?)\*/)*+(?:strict\s+)?(?:di)?graph\b\s*(?:"[^"]*"|[\w.]+)?\s*\{""",
+    re.I,
+)
+_ROUTER_MAP = re.compile(r"^\d+ +@\S+ [^\n>]{0,40}-> ", re.M)
+_LAB = re.compile(r"^topology:", re.M)
 
 
 class Source:
-    """``kind`` is xlsx, xml, json, gml, sndlib, yaml or table."""
+    """``kind`` is xlsx, table, xml, json, yaml, gml, dot, sndlib, repetita or cch."""
 
     def __init__(self, path: Path, hints: Hints | None = None) -> None:
-        self.path, self._hints = path, hints or Hints()
+        self.path, self.hints = path, hints or Hints()
         self.notes: list[str] = []
         data = read_bytes(path)
-        for start, what in _OTHER_FORMATS.items():
-            if data.startswith(start):
-                raise ChaincastError(f"the file is {what}.")
+        refuse_foreign_bytes(data)
         self._workbook = data if data.startswith(b"PK\x03\x04") else b""
-        self.text = "" if self._workbook else decode(data, self.notes, self._hints.encoding)
+        self.text = "" if self._workbook else decode(data, self.notes, self.hints.encoding)
         self.kind = "xlsx" if self._workbook else self._tell()
 
     def _tell(self) -> str:
@@ -54,27 +49,35 @@ class Source:
             raise ChaincastError("the file is empty.")
         if suffix in (".yaml", ".yml"):
             return "yaml"
+        refuse_foreign_text(head)
         if head.startswith("<") and (suffix not in (".csv", ".tsv") or head.startswith("<?xml")):
             return "xml"
         if head.startswith("{") or suffix == ".json":
             return "json"
+        if _DOT.match(head) or suffix == ".gv":
+            return "dot"
         if suffix == ".gml" or _GML.search(head):
             return "gml"
-        if _SNDLIB.search(head):
-            return "sndlib"
-        return "yaml" if suffix not in (".csv", ".tsv") and _SCENARIO.search(head) else "table"
+        for kind, pattern in (("sndlib", _SNDLIB), ("repetita", _REPETITA), ("cch", _ROUTER_MAP)):
+            if pattern.search(head):
+                return kind
+        keyed = _SCENARIO.search(head) or _LAB.search(head)
+        return "yaml" if suffix not in (".csv", ".tsv") and keyed else "table"
 
     @property
     def is_table(self) -> bool:
         return self.kind in ("xlsx", "table")
 
+    @cached_property
     def tables(self) -> list[Table]:
+        """Every table of every sheet. A reader marks those that it takes."""
         if not self.is_table:
             raise ChaincastError("expected a table, in CSV, TSV or xlsx.")
-        sheet = self._hints.sheet
-        tables = (
-            read_workbook(self._workbook, sheet) if self._workbook else [read_delimited(self.text)]
+        sheets = (
+            read_workbook(self._workbook, self.hints)
+            if self._workbook
+            else [read_delimited(self.text)]
         )
-        for table in tables:
-            table.mark, table.notes = self._hints.decimal, self.notes
-        return tables
+        for sheet in sheets:
+            sheet.hints, sheet.notes = self.hints, self.notes
+        return [table for sheet in sheets for table in split_blocks(sheet)]

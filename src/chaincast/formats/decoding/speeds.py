@@ -1,11 +1,18 @@
-"""The speed that a link's label states plainly, such as ``OC-192`` or ``2x10Gb/s``."""
+"""Speeds as ports and links are labelled, such as ``100G``, ``OC-192`` or ``2x10Gb/s``."""
 
 from __future__ import annotations
 
 import re
 
-from chaincast.errors import ChaincastError
-from chaincast.formats.decoding.quantity import Quantity, parse_quantity, parse_unit
+from chaincast.errors import ChaincastError, number
+from chaincast.formats.decoding.numerals import parse_number
+from chaincast.formats.decoding.quantity import (
+    RATES,
+    Quantity,
+    find_rate_unit,
+    parse_quantity,
+    parse_unit,
+)
 
 _MBPS = parse_unit("Mbps")
 _CARRIERS = {"t1": 1.544, "ds1": 1.544, "e1": 2.048, "e3": 34.368, "t3": 44.736, "ds3": 44.736}
@@ -25,8 +32,44 @@ _HEDGE = re.compile(
 )
 
 
+_PORTS = re.compile(
+    r"(?:(\d{1,4}) ?[x×*] ?)?(\d[\d.,]*) ?([a-z][a-z/]*?)(?: ?[x×*] ?(\d{1,4}))?", re.I | re.A
+)
+_FIGURE = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]{0,40}(?:[eE][-+]?\d+)? ?[a-zA-Zµμ/%]{0,12}")
+_LATENCY = re.compile(r"(?<![\w.,<>~-])\d+(?:\.\d+)? ?(?:ms|us|µs)(?!\w)")
+
+
+def parse_speed(value: object, mark: str | None = None) -> Quantity:
+    """As ``parse_quantity`` for a capacity or a rate, which may also be written as ports are."""
+    if isinstance(value, str) and not value.isdigit():
+        text = value.strip()
+        if (ports := _PORTS.fullmatch(text)) and (unit := find_rate_unit(ports[3])):
+            count = int(ports[1] or 1) * int(ports[4] or 1)
+            if unit.kind in RATES:
+                return Quantity(number(count * parse_number(ports[2], mark)), unit)
+        elif (named := _SPEED.fullmatch(text)) and not named["rate"]:
+            return Quantity(_megabits(named), _MBPS)
+    return parse_quantity(value, mark)
+
+
+def is_figure(text: str) -> bool:
+    """Whether a cell holds a number or a speed, rather than a name or a header."""
+    return bool(_FIGURE.fullmatch(text) or _SPEED.fullmatch(text))
+
+
+def label_latency(label: str) -> tuple[Quantity | None, str]:
+    """The one latency that a label states, as in ``10 Gbps, 5 ms``, and the rest of the label."""
+    found = _LATENCY.findall(label[:200])
+    if len(found) != 1 or "rtt" in label.lower():
+        return None, label
+    return parse_quantity(found[0]), _LATENCY.sub(" ", label)
+
+
 def label_speed(label: str) -> Quantity | None:
-    """None for a range, a bound, a colour, or two speeds that differ."""
+    """None for a range, a bound, a colour, or two speeds that differ.
+
+    Links are sold in bits, so a label's ``GB/s`` is taken for a slip of the pen.
+    """
     if len(label) > 200 or _HEDGE.search(_SPEED.sub(" ", label)):
         return None
     matches = sorted(_SPEED.finditer(label), key=lambda match: match["rate"] is None)
@@ -41,7 +84,8 @@ def label_speed(label: str) -> Quantity | None:
 
 def _megabits(match: re.Match[str]) -> float:
     if match["rate"] or match["short"]:
-        value, unit = parse_quantity(match["rate"] or f"{match['short']} {match['prefix'][0]}bit/s")
+        stated = match["rate"] or f"{match['short']} {match['prefix'][0]}bit/s"
+        value, unit = parse_quantity(re.sub(r"B/?[pP]?[sS]$", "bit/s", stated))
         speed = value * unit.size / 1e6
     elif match["oc"] or match["stm"]:
         speed = 51.84 * (int(match["oc"]) if match["oc"] else 3 * int(match["stm"]))

@@ -2,36 +2,55 @@
 
 from __future__ import annotations
 
+from xml.etree.ElementTree import Element
+
 from chaincast.errors import ChaincastError, quote
-from chaincast.formats.decoding.document import parse_json
+from chaincast.formats.decoding.document import parse_document, parse_json
+from chaincast.formats.decoding.hints import Hints
 from chaincast.formats.decoding.markup import parse_xml
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.networks import sndlib
+from chaincast.formats.networks.graphs.containerlab import is_lab, read_containerlab
+from chaincast.formats.networks.graphs.dot import read_dot
 from chaincast.formats.networks.graphs.gml import read_gml
 from chaincast.formats.networks.graphs.graphml import read_graphml
-from chaincast.formats.networks.graphs.node_link import read_node_link
+from chaincast.formats.networks.graphs.node_link import is_node_link, read_node_link
+from chaincast.formats.networks.repetita import read_repetita
+from chaincast.formats.networks.rocketfuel import read_router_map
 from chaincast.formats.networks.tabular.link_table import read_link_tables
 from chaincast.formats.networks.topology import Topology
 
 
 def read_topology(source: Source) -> Topology:
     """What the file states, which may be demands alone."""
-    if source.is_table:
-        topology = read_link_tables(source.tables())
-    elif source.kind == "gml":
-        topology = read_gml(source.text)
-    elif source.kind == "sndlib":
-        topology = sndlib.read_native(source.text)
-    elif source.kind == "json":
-        topology = read_node_link(parse_json(source.text))
-    elif source.kind == "xml":
-        root = parse_xml(source.text)
-        if root.tag not in ("graphml", "network"):
-            raise ChaincastError(
-                f"XML that starts with {quote(root.tag)} is neither GraphML nor SNDlib."
-            )
-        topology = read_graphml(root) if root.tag == "graphml" else sndlib.read_xml(root)
-    else:
-        raise ChaincastError("this is a scenario, where a file of data is expected.")
-    topology.notes[:0] = source.notes
-    return topology
+    text, hints = source.text, source.hints
+    match source.kind:
+        case "table" | "xlsx":
+            return read_link_tables(source.tables, source.path.name)
+        case "gml":
+            return read_gml(text, hints)
+        case "dot":
+            return read_dot(text, hints)
+        case "sndlib":
+            return sndlib.read_native(text)
+        case "repetita":
+            return read_repetita(text, hints)
+        case "cch":
+            return read_router_map(text)
+        case "xml":
+            return _read_xml(parse_xml(text), hints)
+    data = parse_json(text) if source.kind == "json" else parse_document(text)
+    if is_lab(data):
+        return read_containerlab(data, hints)
+    if source.kind == "json" or is_node_link(data):
+        return read_node_link(data, hints)
+    raise ChaincastError("this is a scenario, where a file of data is expected.")
+
+
+def _read_xml(root: Element, hints: Hints) -> Topology:
+    if root.tag not in ("graphml", "network"):
+        raise ChaincastError(
+            f"XML that starts with {quote(root.tag)} is neither GraphML nor SNDlib. "
+            "Export it as GraphML, or its links as CSV."
+        )
+    return read_graphml(root, hints) if root.tag == "graphml" else sndlib.read_xml(root)

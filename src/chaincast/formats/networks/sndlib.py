@@ -7,21 +7,32 @@ from collections import Counter
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
-from chaincast.errors import ChaincastError, plural, quote, unknown
+from chaincast.errors import ChaincastError, listing, plural, quote, unknown
 from chaincast.formats.decoding.quantity import BARE, Quantity, Unit, parse_plain, parse_unit
 from chaincast.formats.decoding.text import within
-from chaincast.formats.networks.graphs.attributed import position_of
-from chaincast.formats.networks.topology import Demand, StatedLink, StatedNode, Topology
+from chaincast.formats.networks.coordinates import position_of
+from chaincast.formats.networks.topology import Demand, Direction, StatedLink, StatedNode, Topology
 from chaincast.model.checks.names import as_name
 
 _UNITS = {"BITSPERSEC": "bps", "KBITPERSEC": "kbps", "MBITPERSEC": "Mbps", "GBITPERSEC": "Gbps"}
 _SECTION = re.compile(r"([A-Za-z_]+)\s*\((.*)")
-_ENTRY = re.compile(r"([^\s()]+)\s*(?:\(([^()]*)\)([^()]*)(?:\([^()]*\))?)?")
+_ENTRY = re.compile(r"([^\s()]+)\s*(?:\(([^()]*)\)([^()]*)(?:\(([^()]*)\))?)?")
 _SHAPES = {
     "NODES": "name ( x y )",
     "LINKS": "id ( from to ) capacity cost cost cost ( modules )",
     "DEMANDS": "id ( from to ) routing-unit value longest-path",
 }
+_OF_LINKS = {
+    "preInstalledModule/cost": "costs of installed capacity",
+    "routingCost": "routing costs",
+    "setupCost": "setup costs",
+    "additionalModules/addModule/capacity": "modules for sale",
+}
+_OF_DEMANDS = {"routingUnit": "routing units", "maxPathLength": "hop limits"}
+_PATHS = "admissible paths"
+_IDLE = re.compile(r"0*\.?0*|unlimited", re.I)
+Unused = dict[str, None]
+"""The kinds of thing that the file states, and that nothing here uses."""
 
 
 def read_native(text: str) -> Topology:
@@ -29,13 +40,16 @@ def read_native(text: str) -> Topology:
     pairs = (line.partition("=") for section, _, line in entries if section == "META")
     meta = {key.strip().lower(): value.strip() for key, _, value in pairs}
     topology, unit = Topology(time=meta.get("time")), _unit(meta.get("unit"))
+    unused: Unused = {}
     for section, number, line in entries:
         if section in _SHAPES:
             try:
-                _add_entry(topology, section, line, unit)
+                unused |= _add_entry(topology, section, line, unit)
             except ChaincastError as error:
                 raise ChaincastError(f"line {number}: {error}") from None
-    return _checked(topology)
+        elif section == "ADMISSIBLE_PATHS" and re.search(r"\(\s*[^\s()]+[^()]*\)", line):
+            unused[_PATHS] = None
+    return _checked(topology, unused)
 
 
 def _entries(text: str) -> Iterator[tuple[str, int, str]]:
@@ -64,22 +78,33 @@ def _entries(text: str) -> Iterator[tuple[str, int, str]]:
         raise ChaincastError(f"the {section} section is never closed. The file may be cut short.")
 
 
-def _add_entry(topology: Topology, section: str, line: str, unit: Unit) -> None:
+def _add_entry(topology: Topology, section: str, line: str, unit: Unit) -> Unused:
     match = _ENTRY.fullmatch(line)
     inner, figures = ((match[2] or "").split(), (match[3] or "").split()) if match else ([], [])
     if match and section == "NODES" and len(inner) in (0, 2) and not figures:
         _add_node(topology, match[1], inner)
-    elif section == "LINKS" and len(inner) == 2 and len(figures) == 4:
+        return {}
+    if match and section == "LINKS" and len(inner) == 2 and len(figures) == 4:
         topology.links.append(_link(inner[0], inner[1], figures[0], unit))
-    elif section == "DEMANDS" and len(inner) == 2 and len(figures) in (2, 3):
+        return _stated(_OF_LINKS, [*figures[1:], match[4] or ""])
+    if section == "DEMANDS" and len(inner) == 2 and len(figures) in (2, 3):
         topology.demands.append(_demand(inner[0], inner[1], figures[1], unit))
-    else:
-        raise ChaincastError(f"expected '{_SHAPES[section]}', not {quote(line)}.")
+        return _stated(_OF_DEMANDS, figures[::2])
+    raise ChaincastError(f"expected '{_SHAPES[section]}', not {quote(line)}.")
+
+
+def _stated(kinds: dict[str, str], values: list[str]) -> Unused:
+    """Those kinds whose value would change anything. A routing unit of 1 is the usual one."""
+    return {
+        kind: None
+        for (tag, kind), value in zip(kinds.items(), map(str.strip, values), strict=False)
+        if not _IDLE.fullmatch(value) and (tag, value) != ("routingUnit", "1")
+    }
 
 
 def read_xml(root: Element) -> Topology:
     topology = Topology(time=root.findtext("meta/time", "").strip() or None)
-    unit = _unit(root.findtext("meta/unit"))
+    unit, unused = _unit(root.findtext("meta/unit")), Unused()
     for nodes in root.findall("networkStructure/nodes"):
         if kind := nodes.get("coordinatesType"):
             topology.geographic = kind.strip().lower() == "geographical"
@@ -91,13 +116,17 @@ def read_xml(root: Element) -> Topology:
             topology.links.append(
                 _link(_text(link, "source"), _text(link, "target"), capacity, unit)
             )
+        unused |= _stated(_OF_LINKS, [link.findtext(tag, "") for tag in _OF_LINKS])
     for demand in root.findall("demands/demand"):
+        unused |= _stated(_OF_DEMANDS, [demand.findtext(tag, "") for tag in _OF_DEMANDS])
         try:
             source, target = _text(demand, "source"), _text(demand, "target")
             topology.demands.append(_demand(source, target, _text(demand, "demandValue"), unit))
         except ChaincastError as error:
             raise ChaincastError(f"demand {quote(demand.get('id'))}: {error}") from None
-    return _checked(topology)
+    if root.find(".//admissiblePath") is not None:
+        unused[_PATHS] = None
+    return _checked(topology, unused)
 
 
 def _text(element: Element, tag: str) -> str:
@@ -132,7 +161,7 @@ def _demand(source: str, target: str, value: str, unit: Unit) -> Demand:
     return Demand(as_name(source), as_name(target), Quantity(parse_plain(value), unit))
 
 
-def _checked(topology: Topology) -> Topology:
+def _checked(topology: Topology, unused: Unused) -> Topology:
     pairs = Counter((link.source, link.target) for link in topology.links)
     ends = [*pairs, *(demand[:2] for demand in topology.demands if topology.nodes)]
     for name in (name for pair in ends for name in pair if name not in topology.nodes):
@@ -140,9 +169,14 @@ def _checked(topology: Topology) -> Topology:
     real = {pair: count for pair, count in pairs.items() if pair[0] != pair[1]}
     if real and all(pairs[target, source] == count for (source, target), count in real.items()):
         for link in topology.links:
-            link.mode = "oneway"
-        topology.notes.append(
+            link.directed = True
+        topology.direction = Direction(
             f"Each of the {plural(len(topology.links), 'link')} has a reverse twin, "
-            "so they are read as one-way."
+            "so they are read as one-way. 'directed: false' makes each duplex.",
+            weak=False,
         )
+    if kinds := [kind for kind in _OF_LINKS.values() if kind in unused]:
+        topology.notes.append(f"Not used: the links' {listing(kinds)}.")
+    if kinds := [kind for kind in (*_OF_DEMANDS.values(), _PATHS) if kind in unused]:
+        topology.demand_notes.append(f"Not used: the demands' {listing(kinds)}.")
     return topology

@@ -5,50 +5,24 @@ A network is of use without them, so a value that cannot be read gets a note and
 
 from __future__ import annotations
 
-import functools
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from chaincast.errors import ChaincastError, integer, listing, number, quote
+from chaincast.formats.decoding.headers import MONEY, Heading, parse_heading
 from chaincast.formats.decoding.numerals import parse_number
 from chaincast.formats.decoding.quantity import find_unit
-from chaincast.formats.decoding.tables.table import BLANKS, Cell, Columns, text_of
+from chaincast.formats.decoding.tables.columns import Columns
+from chaincast.formats.decoding.tables.table import BLANKS, Cell, name_in, sound, text_of
 from chaincast.model.checks.names import as_name
 from chaincast.model.network import METRIC_RULES
 
 OF_LINKS, OF_NODES, OF_DEMANDS = ("metric", "cost", "risks"), ("cost", "risks"), ("priority",)
 
-_NAMES = {
-    "metric": r"(link|routing)?metric|(igp|ospf|isis)(link)?(metric|cost|weight)|(link)?weight",
-    "cost": r"(link|node|compute|unit|running|routing|transit)?cost",
-    "risks": r"(sr[ln]?g|sharedrisk(link)?(group)?|risk(group)?|duct|conduit)s?(id|name)?s?\d*",
-    "priority": r"priority|prio|priorityclass",
-}
-
 _RATINGS = ("high", "medium", "low", "critical", "yes", "no", "true", "false")
-_MONEY = re.compile(r"[$€£¥]|\b(usd|eur|gbp|chf|jpy)\b", re.I)
-
-
-class Heading(NamedTuple):
-    term: str
-    per: str = ""
-    """What a cost is for, as in the ``Mbps`` of ``Cost ($/Mbps)``."""
-    guessed: bool = False
-
-
-@functools.lru_cache(maxsize=4096)
-def parse_heading(text: str) -> Heading | None:
-    plain = _MONEY.sub("", unicodedata.normalize("NFKC", text[:80]).replace("_", " "))
-    per = re.search(r"(?:/|\b[Pp]er\b|(?<=[a-z])Per)([^)\]]*)", plain)
-    name = re.split(r"[(\[]", plain[: per.start()] if per else plain)[0]
-    word = re.sub(r"\W", "", name.casefold())
-    term = next((term for term, names in _NAMES.items() if re.fullmatch(names, word)), None)
-    if term is None or (per and term != "cost"):
-        return None
-    return Heading(term, per[1].strip() if per else "", guessed=word in ("weight", "linkweight"))
 
 
 def names_risks(key: str) -> bool:
@@ -86,8 +60,16 @@ class TermReader:
 
     def of_rows(self, columns: Columns) -> Callable[[list[Cell], str], dict[str, Any]]:
         """Claim the table's columns of terms. Returns a reader for its rows."""
-        at = {heading: columns.claim(heading) for heading in self.choose(columns.header)}
-        figures = [index for heading, index in at.items() if not names_risks(heading)]
+        chosen = self.choose(columns.header)
+        at = [
+            (heading, index)
+            for index, heading in enumerate(columns.header)
+            if heading in chosen
+            and (names_risks(heading) or index == columns.header.index(heading))
+        ]
+        for _, index in at:
+            columns.claim(index)
+        figures = [index for heading, index in at if not names_risks(heading)]
         cells = [(n, _bare(row[i])) for n, row in columns.rows for i in figures if i < len(row)]
         try:
             mark = columns.table.settle_mark(cells)
@@ -95,7 +77,7 @@ class TermReader:
             mark = None  # Then each figure that could mean two things is unreadable.
 
         def read(row: list[Cell], where: str) -> dict[str, Any]:
-            stated = [(heading, row[index]) for heading, index in at.items() if index < len(row)]
+            stated = [(heading, row[index]) for heading, index in at if index < len(row)]
             return self._read(stated, mark, where)
 
         return read
@@ -107,7 +89,8 @@ class TermReader:
             for (heading, term), places in self._faults.items()
         ]
         notes += [
-            f"{quote(heading)} was read as the routing metric of the links."
+            f"{quote(heading)} was read as the routing metric of the links. "
+            f"'columns: {{{heading}: capacity}}' or another field overrides that."
             for heading, values in self._guesses.items()
             if values != {1}
         ]
@@ -127,7 +110,7 @@ class TermReader:
             assert meaning
             term = meaning.term
             try:
-                read = self._value(meaning, value, mark)
+                read = self._value(meaning, sound(value), mark)
             except (ChaincastError, TypeError):
                 self._faults.setdefault((heading, term), []).append(f"{where} ({quote(value)})")
                 continue
@@ -166,7 +149,7 @@ class TermReader:
 
 def _bare(cell: Cell) -> Cell:
     return (
-        _MONEY.sub("", unicodedata.normalize("NFKC", cell)).strip()
+        MONEY.sub("", unicodedata.normalize("NFKC", cell)).strip()
         if isinstance(cell, str)
         else cell
     )
@@ -183,7 +166,7 @@ def _risks(value: Any) -> tuple[str, ...]:
     if str(value).strip().lower() in _RATINGS:
         raise ChaincastError("this is a rating, and no name of a risk.")
     if isinstance(value, str):
-        text = value.strip().removeprefix("[").removesuffix("]")
+        text = name_in(value).strip().removeprefix("[").removesuffix("]")
         gaps = r"\s+" if re.fullmatch(r"[\d\s]+", text) else r"[,;|\n]"
         value = [part.strip().strip("'\"") for part in re.split(gaps, text)]
     elif isinstance(value, set | frozenset):

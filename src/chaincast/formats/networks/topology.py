@@ -14,6 +14,8 @@ from chaincast.model.checks import limits
 class StatedNode:
     compute: Quantity | None = None
     position: tuple[float, float] | None = None
+    drawn: bool = False
+    """Whether the position is a drawing's, and so no longitude and latitude."""
     terms: dict[str, Any] = field(default_factory=dict)
     """Its ``cost`` and ``risks``, where they are stated."""
 
@@ -27,6 +29,18 @@ class StatedLink:
     latency: Quantity | str | None = None
     terms: dict[str, Any] = field(default_factory=dict)
     """Its ``metric``, ``cost`` and ``risks``, where they are stated."""
+    directed: bool = False
+    """Whether the file's kind or layout makes it one-way, unless it has a ``mode``."""
+
+
+class Direction(NamedTuple):
+    """How the links' direction was guessed."""
+
+    note: str
+    weak: bool = True
+    """Whether the ``mode`` in ``link_defaults`` overrules it, as well as ``directed``."""
+    refused: bool = False
+    """Whether the two readings are about as likely. Then the note is an error."""
 
 
 class Demand(NamedTuple):
@@ -42,6 +56,11 @@ class Topology:
     links: list[StatedLink] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    demand_notes: list[str] = field(default_factory=list)
+    """These are shown only where the demands are used."""
+    numbered: bool = False
+    """Whether the demands' ends count positions among the nodes of another file."""
+    direction: Direction | None = None
     ambiguous: dict[str, list[str]] = field(default_factory=dict)
     geographic: bool | None = None
     """None where the file does not say what its coordinates are."""

@@ -8,17 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from chaincast.errors import ChaincastError, at, listing, quote, whole
+from chaincast.errors import ChaincastError, at, listing, plural, quote, whole
 from chaincast.formats.decoding.document import line_of
 from chaincast.formats.decoding.quantity import parse_plain
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.graphs.node_link import read_networkx, read_topohub
-from chaincast.formats.networks.reader import read_topology
-from chaincast.formats.networks.tabular.link_table import add_node_table
+from chaincast.formats.networks.tabular.node_table import add_node_table, require_node_table
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.converter import Converter
 from chaincast.formats.scenario.event_section import build_event
+from chaincast.formats.scenario.files import Files
 from chaincast.formats.scenario.network_section import build_network
 from chaincast.formats.scenario.spec import (
     VERSION,
@@ -52,8 +52,9 @@ def _build(data: Any, folder: Path, notes: list[str]) -> Scenario:
     data, graph = _take_graph(data)
     spec = validate(ScenarioSpec, data)
     converter = Converter(_base_units(spec.units or UnitsSpec()), notes)
+    files = Files(folder, notes)
     with at("network"):
-        topology = _topology(spec.network, graph, folder)
+        topology = _topology(spec.network, graph, files)
         notes += topology.notes
         network = build_network(spec.network, topology, converter, notes)
     services = {
@@ -70,7 +71,8 @@ def _build(data: Any, folder: Path, notes: list[str]) -> Scenario:
 
     traffic = Traffic(converter, notes)
     traffic.add_flows(spec.flows)
-    traffic.add_demands(spec.demands, topology, empty, folder)
+    traffic.add_demands(spec.demands, topology, empty, files)
+    notes += files.leftovers() + _idle_demands(spec, topology, folder)
     try:
         return replace(
             empty,
@@ -124,24 +126,39 @@ def _base_units(spec: UnitsSpec) -> Units:
     return Units(**sizes)
 
 
-def _topology(spec: NetworkSpec, graph: Any, folder: Path) -> Topology:
+def _topology(spec: NetworkSpec, graph: Any, files: Files) -> Topology:
     if sum(source is not None for source in (spec.file, spec.topohub, graph)) > 1:
         raise ChaincastError("a network has one source. Keep either 'file' or 'topohub'.")
-    topology = Topology()
+    topology, hints = Topology(), spec.hints()
     if graph is not None:
-        topology = read_networkx(graph)
+        topology = read_networkx(graph, hints)
     if spec.topohub:
         with at("topohub"):
-            topology = read_topohub(spec.topohub)
+            topology = read_topohub(spec.topohub, hints)
     if spec.file:
         with at("file"), within(spec.file):
-            topology = read_topology(Source(folder / spec.file, spec.hints())).finished()
+            topology = files.network(Source(files.folder / spec.file, hints))
     if spec.node_file:
-        with at("node_file"), within(spec.node_file):
-            source = Source(folder / spec.node_file, spec.hints()._replace(sheet=None))
-            add_node_table(topology, source.tables())
-            topology.notes += source.notes
+        others = [end for link in spec.links for end in (link.source, link.to)]
+        path, own = files.folder / spec.node_file, hints._replace(sheet=None, table=None)
+        with at("node_file"), within(spec.node_file), files.opened(path, own) as source:
+            add_node_table(topology, require_node_table(source.tables), others)
+    hints.columns.check()
     return topology
+
+
+def _idle_demands(spec: ScenarioSpec, topology: Topology, folder: Path) -> list[str]:
+    file = spec.network.file
+    if not (file and topology.demands) or any(
+        entry.source == "network"
+        or (folder / (entry.file or "")).resolve() == (folder / file).resolve()
+        for entry in spec.demands
+    ):
+        return []
+    return [
+        f"Not used in {Path(file).name}: its {plural(len(topology.demands), 'demand')}. "
+        "'demands: [{from: network}]' takes them."
+    ]
 
 
 def _function(service: str, index: int, spec: FunctionSpec, converter: Converter) -> Function:

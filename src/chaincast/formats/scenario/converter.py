@@ -69,7 +69,8 @@ class Converter:
         if bare and with_unit:
             raise ChaincastError(
                 f"{bare} has no unit, but {with_unit} has one. Give both a unit. For the figures "
-                "of a file or a topology, a scenario can do that with a key such as 'unit: Mbps'."
+                "of a file or a topology, a scenario can do that with a key such as "
+                + ("'latency_unit: ms'." if family == "latency" else "'unit: Mbps'.")
             )
 
     def units(self, stated: bool) -> Units:

@@ -6,14 +6,16 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from chaincast.errors import ChaincastError, quote
+from chaincast.errors import ChaincastError, plural, quote
 from chaincast.formats.decoding.document import parse_document
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
-from chaincast.formats.networks.reader import read_topology
+from chaincast.formats.networks.graphs.containerlab import is_lab
+from chaincast.formats.networks.graphs.node_link import is_node_link
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.builder import from_text
 from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.files import Files
 from chaincast.formats.scenario.network_section import build_network
 from chaincast.formats.scenario.spec import DemandSpec, NetworkSpec
 from chaincast.formats.scenario.traffic_section import Traffic
@@ -46,9 +48,18 @@ def inspect(path: str | os.PathLike[str]) -> Scenario | Inventory:
         if source.kind in ("yaml", "json"):
             data = parse_document(source.text)
             node_link = isinstance(data, Mapping) and "network" not in data and "nodes" in data
-            if source.kind == "yaml" or not node_link:
+            if not (is_lab(data) or is_node_link(data) or (node_link and source.kind == "json")):
                 return from_text(source.text, data, source.path.parent, source.notes)
-        return inventory_of(read_topology(source).finished())
+        return inventory_of(bare_network(source))
+
+
+def bare_network(source: Source) -> Topology:
+    """A network file that no scenario speaks for."""
+    notes: list[str] = []
+    files = Files(source.path.parent, notes)
+    topology = files.network(source)
+    topology.notes = [*notes, *topology.notes, *files.leftovers()]
+    return topology
 
 
 def inventory_of(topology: Topology) -> Inventory:
@@ -56,7 +67,15 @@ def inventory_of(topology: Topology) -> Inventory:
     converter = Converter(Units(), notes)
     network = build_network(NetworkSpec(), topology, converter, notes)
     traffic = Traffic(converter, notes)
-    if any(demand.rate.value for demand in topology.demands):
+    capacities = {bool(link.capacity.unit.kind) for link in topology.links if link.capacity}
+    rates = {bool(demand.rate.unit.kind) for demand in topology.demands if demand.rate.value}
+    if rates and len(capacities | rates) > 1:
+        notes.append(
+            f"Not used: the file's {plural(len(topology.demands), 'demand')}, since only some "
+            "figures have units. In a scenario, 'unit' gives the others one."
+        )
+    elif rates:
+        notes += topology.demand_notes
         traffic.add_pairs(topology.demands, DemandSpec(), "the network's demands")
     units = converter.units(stated=False)
     return Inventory(network, {}, traffic.flows, (), (), None, units, list(dict.fromkeys(notes)))

@@ -11,6 +11,7 @@ from chaincast.errors import ChaincastError, at, listing, plural, quote
 from chaincast.formats.decoding.quantity import Quantity, parse_unit
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.doubts import settle_doubts
 from chaincast.formats.scenario.spec import LinkDefaults, LinkSpec, NetworkSpec, NodeDefaults
 from chaincast.formats.scenario.values import BY_DISTANCE
 from chaincast.model.checks.reach import islands
@@ -23,9 +24,8 @@ _EARTH_RADIUS_KM = 6371.0
 def build_network(
     spec: NetworkSpec, topology: Topology, converter: Converter, notes: list[str]
 ) -> Network:
-    sourced = bool(topology.nodes)
-    for link in topology.links:
-        link.capacity = link.capacity and link.capacity.with_default(spec.unit)
+    sourced = bool(topology.links)
+    settle_doubts(spec, topology, notes)
     from_file = len(topology.links)
     entries = _merge_links(spec, topology)
     _merge_nodes(spec, topology, sourced, notes)
@@ -123,7 +123,9 @@ def _merge_nodes(spec: NetworkSpec, topology: Topology, sourced: bool, notes: li
         node = topology.nodes.setdefault(name, StatedNode())
         if entry:
             node.compute = entry.compute or node.compute
-            node.position = entry.position or node.position
+            if entry.position:
+                node.position, node.drawn = entry.position, spec.coordinates == "drawing"
+                topology.geographic = topology.geographic is not False
             node.terms = node.terms | _terms(entry)
     for name in added:
         topology.nodes.setdefault(name, StatedNode())
@@ -160,9 +162,17 @@ def _fill_defaults(
 
 
 def _is_geographic(topology: Topology) -> bool:
-    positions = [node.position for node in topology.nodes.values() if node.position]
+    """Where it is, the positions that come from a drawing are dropped."""
+    nodes = topology.nodes.values()
+    positions = [node.position for node in nodes if node.position and not node.drawn]
     plausible = all(abs(x) <= 360 and abs(y) <= 90 for x, y in positions)
-    return bool(positions) and plausible and topology.geographic is not False
+    laid_out = all(abs(x) <= 1 and abs(y) <= 1 for x, y in positions)  # As NetworkX's layouts are.
+    geographic = topology.geographic if topology.geographic is not None else not laid_out
+    if not (positions and plausible and geographic):
+        return False
+    for node in nodes:
+        node.position = None if node.drawn else node.position
+    return True
 
 
 def _derive_latencies(topology: Topology, geographic: bool, notes: list[str]) -> None:
@@ -173,9 +183,12 @@ def _derive_latencies(topology: Topology, geographic: bool, notes: list[str]) ->
     lengths = [_great_circle(one, other) if one and other else None for one, other in ends]
     known = [length for length in lengths if length is not None]
     if not (geographic and known):
+        placed = any(node.position for node in topology.nodes.values()) and not geographic
         raise ChaincastError(
             "'latency: distance' needs the longitude and latitude of the nodes, and this network "
-            "has none. Give a latency such as 2 ms, or give nodes a 'position'."
+            + ("has only a drawing's positions. " if placed else "has none. ")
+            + "Give a latency such as 2 ms, or give nodes a 'position'."
+            + " If those positions are degrees, say 'coordinates: degrees'." * placed
         )
     median = statistics.median(known)
     for link, length in zip(links, lengths, strict=True):

@@ -16,12 +16,17 @@ from pydantic import (
 )
 
 from chaincast.errors import ChaincastError, quote, unknown
-from chaincast.formats.decoding.source import Hints
+from chaincast.formats.decoding.hints import Hints
 from chaincast.formats.decoding.words import one_of
 from chaincast.formats.scenario.values import (
     Cast,
+    ColumnFields,
+    Coordinates,
     Cost,
+    Ends,
     Figure,
+    Flag,
+    Hidden,
     Latency,
     Mark,
     Metric,
@@ -31,7 +36,9 @@ from chaincast.formats.scenario.values import (
     Plain,
     Position,
     Priority,
+    Repeats,
     Risks,
+    Speed,
     State,
     Timing,
     UnitName,
@@ -92,7 +99,7 @@ class NodeSpec(NodeDefaults):
 
 
 class LinkDefaults(Section):
-    capacity: Figure | None = key("Packets per slot, or as in '10 Gbps'.")
+    capacity: Speed | None = key("Packets per slot, or as in '10 Gbps'.")
     mode: Mode | None = key("Default: duplex, with that capacity each way.")
     latency: Latency | None = key("Slots, or as in '4 ms', or 'distance' for fibre. Default: 0.")
     metric: Metric | None = key("The weight for ecmp, or 'capacity' or 'latency'. Default: 1.")
@@ -111,13 +118,23 @@ class FileOptions(Section):
     encoding: Name | None = key("The file's code page, if it is not Unicode or Windows-1252.")
     decimal: Mark | None = key("A table's decimal mark, if its figures leave that open.")
     sheet: Name | None = key("The sheet of an xlsx file.")
+    table: Name | None = key("The title or the number of one of several tables in a file.")
+    hidden: Hidden | None = key("What to do with a sheet's hidden rows. Default: read.")
+    columns: ColumnFields | None = key(
+        "The field that a column or an attribute stands for, by its name or in a list."
+    )
 
     def hints(self) -> Hints:
-        return Hints(self.encoding, self.decimal, self.sheet)
+        stated = {name: getattr(self, name, None) for name in Hints._fields}
+        return Hints(**{name: value for name, value in stated.items() if value is not None})
 
 
 class NetworkSpec(FileOptions):
-    file: Name | None = key("GraphML, GML, SNDlib, node-link JSON, CSV, TSV or xlsx.")
+    file: Name | None = key("A network file: GraphML, GML, DOT, SNDlib, a table, and others.")
+    latency_unit: UnitName | None = key("The unit of the bare latencies in the source.")
+    directed: Flag | None = key("Whether the source's links are one-way, if they have no mode.")
+    coordinates: Coordinates | None = key("What the source's positions are.")
+    ends: Ends | None = key("Whether node-link JSON's links name ids or count positions.")
     node_file: Name | None = key("A table of nodes, with compute and coordinates.")
     topohub: Name | None = key("A topohub key, such as sndlib/geant.")
     link_defaults: LinkDefaults = key("Fills only what is missing.", default_factory=LinkDefaults)
@@ -171,7 +188,7 @@ class FlowSpec(TrafficSpec):
     source: Name = Field(alias="from")
     to: Names | None = key("One destination or several. A broadcast has none.")
     cast: Cast | None = key("Default: unicast for one destination, multicast for several.")
-    rate: Figure | None = key("Packets per slot, or as in '200 Mbps'. A trace may give it instead.")
+    rate: Speed | None = key("Packets per slot, or as in '200 Mbps'. A trace may give it instead.")
 
 
 class DemandSpec(TrafficSpec, FileOptions):
@@ -188,8 +205,9 @@ class DemandSpec(TrafficSpec, FileOptions):
         parsed_by(one_of("date order", ("dmy", "mdy"))),
         WithJsonSchema({"enum": ["dmy", "mdy"]}),
     ] = key("Whether 01/02/2024 has the day or the month first.")
+    repeats: Repeats | None = key("Whether the rows of a time that comes twice add up.")
     scale: Plain = key("Multiplies the rates.", default=1.0)
-    total: Figure | None = key("Scales the rates so that they add up to this.")
+    total: Speed | None = key("Scales the rates so that they add up to this.")
     pairs: Whole | None = key("How many pairs the gravity model draws. Default: all.")
     seed: Whole = key("Seeds the gravity model.", default=1)
 
@@ -199,7 +217,7 @@ class ChangeSpec(Section):
     index: Whole | None = key("Only this one of several parallel links, from 1.")
     node: Name | None = key("The node that changes.")
     risk: Name | None = key("The shared risk whose links and nodes fail or return.")
-    capacity: Figure | None = key("The link's new capacity. 0 cuts it.")
+    capacity: Speed | None = key("The link's new capacity. 0 cuts it.")
     compute: Figure | None = key("The node's new compute.")
     state: State | None = key("Fails or restores a link, a node with its links, or a risk.")
 

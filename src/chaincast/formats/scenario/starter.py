@@ -7,14 +7,15 @@ import os
 import re
 import statistics
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
+from chaincast.formats.decoding.hints import Hints
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.graphs.node_link import read_topohub
-from chaincast.formats.networks.reader import read_topology
 from chaincast.formats.networks.topology import Topology
-from chaincast.formats.scenario.loader import inventory_of
+from chaincast.formats.scenario.loader import bare_network, inventory_of
 from chaincast.model.checks.reach import Reach, islands
 from chaincast.model.inventory import Inventory
 
@@ -22,21 +23,24 @@ MADE_UP = "# MADE UP"
 _MOST_PAIRS = 300
 
 
-def starter_scenario(network: str, folder: Path | None) -> str:
-    """``network`` is a file or a topohub key. ``folder`` is where the scenario goes, if known."""
+def starter_scenario(network: str, folder: Path | None) -> tuple[str, Sequence[str]]:
+    """The text, and the notes on the network, which is a file or a topohub key.
+
+    ``folder`` is where the scenario goes, if known.
+    """
     path = Path(network)
     if not path.exists() and re.fullmatch(
         r"(sndlib|topozoo|backbone|gabriel|caida)/[\w/-]+", network
     ):
-        origin, topology = f"topohub: {network}", read_topohub(network)
+        origin, topology = f"topohub: {network}", read_topohub(network, Hints())
     else:
         with within(path):
-            topology = read_topology(Source(path)).finished()
+            topology = bare_network(Source(path))
         origin = f"file: {_text(_relative(path, folder))}"
     lacks_latency = any(link.latency is None for link in topology.links)
     with within(network):
         found = inventory_of(topology)
-    return "\n".join(_Starter(found, topology).lines(origin, lacks_latency)) + "\n"
+    return "\n".join(_Starter(found, topology).lines(origin, lacks_latency)) + "\n", found.notes
 
 
 def _relative(path: Path, folder: Path | None) -> str:

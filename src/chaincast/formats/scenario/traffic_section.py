@@ -4,21 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from chaincast.errors import ChaincastError, at, listing, plural, quote
 from chaincast.formats.decoding.quantity import Quantity
-from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.topology import Demand, Topology
 from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.files import Files
 from chaincast.formats.scenario.spec import DemandSpec, FlowSpec, OnOffSpec, TrafficSpec
 from chaincast.formats.traffic.demand_table import read_demands
 from chaincast.formats.traffic.gravity import gravity_demands
-from chaincast.formats.traffic.measurements import Sample, read_samples
+from chaincast.formats.traffic.measurements import read_samples
+from chaincast.formats.traffic.sampling import Sample, Timing
 from chaincast.model.checks import limits
 from chaincast.model.checks.names import unused_name
 from chaincast.model.flow import Flow, OnOff
@@ -56,14 +57,14 @@ class Traffic:
                 )
 
     def add_demands(
-        self, entries: list[DemandSpec], topology: Topology, empty: Scenario, folder: Path
+        self, entries: list[DemandSpec], topology: Topology, empty: Scenario, files: Files
     ) -> None:
         """``empty`` is the scenario without its traffic."""
         for index, entry in enumerate(entries):
             self.origins.append((len(self.flows), index))
             with at("demands", index):
                 empty.chain(entry.service)
-                self._add_entry(entry, topology, empty, folder)
+                self._add_entry(entry, topology, empty, files)
         for index in self._unrated.values():
             raise ChaincastError("the key 'rate' is missing. Add it.", ("flows", index))
 
@@ -85,7 +86,7 @@ class Traffic:
             self.flows.append(Flow(name, source, (target,), rate * scale, **options))
 
     def _add_entry(
-        self, entry: DemandSpec, topology: Topology, empty: Scenario, folder: Path
+        self, entry: DemandSpec, topology: Topology, empty: Scenario, files: Files
     ) -> None:
         _check_keys(entry)
         if entry.source == "network":
@@ -95,28 +96,28 @@ class Traffic:
                     "with {from: gravity, total: ...}.",
                     ("from",),
                 )
+            self.notes += topology.demand_notes
             self.add_pairs(topology.demands, entry, "the network's demands")
         elif entry.source == "gravity":
             demands = gravity_demands(empty, entry.service, entry.pairs, entry.seed, self.notes)
             self.add_pairs(demands, entry, "the gravity model")
-        elif entry.file:
-            with at("file"), within(entry.file):
-                source = Source(folder / entry.file, entry.hints())
-                demands = read_demands(source, {node.name for node in empty.network.nodes})
-            self.notes += source.notes
-            self.add_pairs(demands, entry, entry.file)
         else:
-            nodes = {node.name for node in empty.network.nodes}
-            with at("trace"), within(entry.trace):
-                samples = read_samples(
-                    folder / str(entry.trace),
-                    entry.hints(),
-                    entry.dates,
-                    nodes,
-                    self._taken,
-                    self.notes,
-                )
-            self._add_trace(samples, entry, str(entry.trace))
+            self._add_file(entry, [node.name for node in empty.network.nodes], files)
+
+    def _add_file(self, entry: DemandSpec, nodes: list[str], files: Files) -> None:
+        name, hints = str(entry.file or entry.trace), entry.hints()
+        path, opened = files.folder / name, partial(files.opened, hints=hints)
+        if entry.file:
+            with at("file"), within(name), opened(path) as source:
+                demands = read_demands(source, nodes)[0]
+            hints.columns.check()
+            self.add_pairs(demands, entry, name)
+        else:
+            timing, flows = Timing(entry.dates, entry.repeats), [flow.name for flow in self.flows]
+            with at("trace"), within(name):
+                samples = read_samples(path, opened, timing, nodes, flows, self.notes)
+            hints.columns.check()
+            self._add_trace(samples, entry, name)
 
     def _add_trace(self, samples: list[Sample], entry: DemandSpec, where: str) -> None:
         """Each flow's own rate becomes its mean over the trace."""
@@ -128,7 +129,8 @@ class Traffic:
             repeated += len(sample.rates) - len({key for key, _ in sample.rates})
             for key, stated in sample.rates:
                 row[column[key]] += self._rate(stated, entry, where)
-        self._note_repeats(repeated, where)
+        if entry.repeats is None:
+            self._note_repeats(repeated, where, " 'repeats: apart' makes samples of them.")
         rates *= self._scale(entry, float(rates.sum()) / len(rates))
         position = {flow.name: index for index, flow in enumerate(self.flows)}
         options, names = self._options(entry, where), []
@@ -153,9 +155,9 @@ class Traffic:
                 message = f"flow {quote(flow.name)} has its own '{key}'. Set it there."
                 raise ChaincastError(message, (key,))
 
-    def _note_repeats(self, count: int, where: str) -> None:
+    def _note_repeats(self, count: int, where: str, cure: str = "") -> None:
         if count:
-            self.notes.append(f"Added up {plural(count, 'repeated demand pair')} in {where}.")
+            self.notes.append(f"Added up {plural(count, 'repeated demand pair')} in {where}.{cure}")
 
     def _rate(self, stated: Quantity, entry: DemandSpec, where: str) -> float:
         if entry.total and not stated.unit.kind and not entry.unit:
@@ -200,7 +202,8 @@ class Traffic:
 def _check_keys(entry: DemandSpec) -> None:
     if sum(each is not None for each in (entry.source, entry.file, entry.trace)) != 1:
         raise ChaincastError("give exactly one of 'from', 'file' and 'trace'.")
-    needs = {"slots_per_sample": "trace", "dates": "trace", "pairs": "gravity", "seed": "gravity"}
+    needs = {"slots_per_sample": "trace", "dates": "trace", "repeats": "trace"}
+    needs |= {"pairs": "gravity", "seed": "gravity"}
     kind = "trace" if entry.trace else entry.source
     for key in entry.model_fields_set & needs.keys():
         if needs[key] != kind:

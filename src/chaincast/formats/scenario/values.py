@@ -12,6 +12,7 @@ from pydantic import (
 )
 
 from chaincast.errors import ChaincastError, integer, quote, whole
+from chaincast.formats.decoding.hints import parse_naming
 from chaincast.formats.decoding.numerals import NUMERAL, parse_number
 from chaincast.formats.decoding.quantity import (
     Quantity,
@@ -20,6 +21,7 @@ from chaincast.formats.decoding.quantity import (
     parse_quantity,
     parse_unit,
 )
+from chaincast.formats.decoding.speeds import parse_speed
 from chaincast.formats.decoding.words import one_of, parse_mode
 from chaincast.model.checks.names import as_name, as_names
 from chaincast.model.event import STATES
@@ -59,6 +61,15 @@ def _priority(value: Any) -> int:
     if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d{1,15}(\.0*)?\s*", value):
         value = float(value)
     return integer(value)
+
+
+def _flag(value: Any) -> bool:
+    return one_of("value", ("true", "false"), yes="true", no="false")(str(value)) == "true"
+
+
+def word(kind: str, *known: str) -> tuple[PlainValidator, WithJsonSchema]:
+    """How to annotate a key that takes one of a few words."""
+    return parsed_by(one_of(kind, known)), WithJsonSchema({"enum": list(known)})
 
 
 def _risks(value: Any) -> tuple[str, ...]:
@@ -103,6 +114,7 @@ _NAMES = WithJsonSchema({"anyOf": [_TEXT, {"type": "array", "items": _TEXT}]})
 Names = Annotated[tuple[str, ...], parsed_by(_names), _NAMES]
 Risks = Annotated[tuple[str, ...], parsed_by(_risks), _NAMES]
 Figure = Annotated[Quantity, parsed_by(parse_quantity), _FIGURE]
+Speed = Annotated[Quantity, parsed_by(parse_speed), _FIGURE]
 Plain = Annotated[float, parsed_by(parse_plain), _FIGURE]
 Whole = Annotated[int, parsed_by(lambda value: whole(parse_plain(value))), _FIGURE]
 UnitName = Annotated[Unit, parsed_by(parse_unit), WithJsonSchema({"type": "string"})]
@@ -130,3 +142,15 @@ Position = Annotated[
     parsed_by(_position),
     WithJsonSchema({"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}),
 ]
+
+
+Flag = Annotated[bool, parsed_by(_flag), WithJsonSchema({"type": "boolean"})]
+ColumnFields = Annotated[
+    Any,
+    parsed_by(parse_naming),
+    WithJsonSchema({"type": ["object", "array"], "additionalProperties": _TEXT, "items": _TEXT}),
+]
+Hidden = Annotated[str, *word("treatment of hidden rows", "read", "skip")]
+Ends = Annotated[str, *word("kind of end", "id", "position")]
+Coordinates = Annotated[str, *word("kind of coordinates", "degrees", "drawing")]
+Repeats = Annotated[str, *word("treatment of repeated times", "add", "apart")]

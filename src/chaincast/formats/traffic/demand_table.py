@@ -1,69 +1,135 @@
-"""Demands from a list of pairs or from a square matrix."""
+"""Demands from a file: a list of pairs, a matrix, or a format that holds them."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Sequence
 
-from chaincast.errors import ChaincastError, listing, plural, quote
-from chaincast.formats.decoding.numerals import NUMERAL
-from chaincast.formats.decoding.quantity import RATES, Unit, find_unit
+from chaincast.errors import ChaincastError, plural, quote, unknown
+from chaincast.formats.decoding.quantity import RATES
 from chaincast.formats.decoding.source import Source
-from chaincast.formats.decoding.tables.table import (
-    HEADER_ROWS,
-    Cell,
-    Columns,
-    Table,
-    figure_in,
-    text_of,
-)
-from chaincast.formats.decoding.text import within
-from chaincast.formats.networks.reader import read_topology
-from chaincast.formats.networks.tabular.link_table import (
-    TOTALS,
-    ends_in,
+from chaincast.formats.decoding.tables.columns import Columns
+from chaincast.formats.decoding.tables.header_row import (
+    body_of,
+    by_position,
+    find_columns,
     has_ends,
-    is_remark,
-    note_unused,
+    named_tables,
+    pick_table,
+    title_unit,
 )
+from chaincast.formats.decoding.tables.table import HEADER_ROWS, Cell, Table, holds_figure
+from chaincast.formats.networks.reader import read_topology
+from chaincast.formats.networks.tabular.pairs import ENDS, ends_in, holds_traffic
 from chaincast.formats.networks.terms import OF_DEMANDS, TermReader
 from chaincast.formats.networks.topology import Demand
-from chaincast.model.checks.names import as_name
+from chaincast.formats.traffic.matrix import (
+    Matrix,
+    Spellings,
+    bare_matrix,
+    labelled_matrix,
+    read_matrix,
+)
+
+Layout = Columns | Matrix
 
 
-def read_demands(source: Source, nodes: Collection[str]) -> list[Demand]:
+def read_demands(source: Source, nodes: Sequence[str]) -> tuple[list[Demand], str | None]:
+    """The demands, and the time at which they were measured if the file states one."""
     if source.is_table:
-        return _read_tables(source.tables(), nodes, source.notes)
-    return read_topology(source).demands
+        return read_demand_tables(named_tables(source.tables), nodes), None
+    topology = read_topology(source)
+    source.notes += topology.demand_notes
+    demands = (
+        [_named(each, nodes) for each in topology.demands]
+        if topology.numbered
+        else topology.demands
+    )
+    return demands, topology.time
 
 
-def _read_tables(tables: list[Table], nodes: Collection[str], notes: list[str]) -> list[Demand]:
-    """The demands in the one table that holds any. ``nodes`` helps to find a matrix's header."""
-    spellings = {name.casefold(): name for name in nodes}
-    spellings = (spellings if len(spellings) == len(nodes) else {}) | {name: name for name in nodes}
-    found: list[tuple[Table, Columns | int]] = []
-    for table in tables:
-        header = _matrix_header(table, spellings)
-        columns = table.columns(has_ends) if header is None else None
-        if header is not None:
-            found.append((table, header))
-        elif columns and (len(tables) == 1 or "rate" in columns.index):
-            found.append((table, columns))
-    if len(found) > 1:
-        sheets = listing(quote(table.sheet) for table, _ in found)
-        raise ChaincastError(f"the sheets {sheets} all hold demands. Name one with 'sheet'.")
+def _named(demand: Demand, nodes: Sequence[str]) -> Demand:
+    for end in demand[:2]:
+        if not (end.isascii() and end.isdigit() and len(end) < 10 and int(end) < len(nodes)):
+            raise ChaincastError(
+                f"a demand ends at {quote(end)}, but ends count the network's "
+                f"{plural(len(nodes), 'node')} from 0. Check that the two files belong together."
+            )
+    return demand._replace(source=nodes[int(demand.source)], target=nodes[int(demand.target)])
+
+
+def read_demand_tables(tables: list[Table], nodes: Sequence[str]) -> list[Demand]:
+    """The demands in the one table that holds any."""
+    spellings = Spellings(nodes)
+    found = [layout for table in tables if (layout := _layout(table, spellings))]
+    if len(tables) > 1:
+        found = [each for each in found if is_traffic(each)] or [
+            each for each in found if isinstance(each, Columns) and "rate" in each.index
+        ]
     if not found:
         raise ChaincastError(
             "there are no demands here. Expected the headers 'from', 'to' and 'rate', or a matrix "
             f"with the network's nodes along its top and side. It starts with "
             f"{tables[0].first_rows() if tables else 'nothing'}."
         )
-    table, layout = found[0]
+    layout = found[pick_table([each.table for each in found], "demands")]
+    return read_matrix(layout, spellings) if isinstance(layout, Matrix) else _read_list(layout)
+
+
+def demands_beside(tables: list[Table], nodes: Sequence[str]) -> list[Demand]:
+    """Those in a network file's other tables. Nobody asked for them, so a fault is only noted."""
+    spellings, found = Spellings(nodes), []
+    for table in tables:
+        try:
+            layout = labelled_matrix(table, spellings) or find_columns(table, has_ends)
+        except ChaincastError as error:
+            layout, table.excuse = None, str(error).rstrip(".")
+        titled = re.search(r"demand|traffic", f"{table.title} {table.sheet}", re.I)
+        if layout and is_traffic(layout) and (titled or isinstance(layout, Columns)):
+            found.append(table)
+    try:
+        demands = read_demand_tables(found, nodes) if found else []
+        for name in (end for demand in demands for end in demand[:2] if spellings.get(end) != end):
+            raise unknown("node", name, nodes)
+    except ChaincastError as error:
+        for table in found:
+            table.taken, table.excuse = False, f"as demands, {error}".rstrip(".")
+        return []
+    return [demand for demand in demands if demand.rate.value]
+
+
+def is_traffic(layout: Layout) -> bool:
+    return isinstance(layout, Matrix) or holds_traffic(layout)
+
+
+def _layout(table: Table, nodes: Spellings) -> Layout | None:
+    if table.hints.columns.order:
+        return find_columns(table, has_ends)
     return (
-        _read_matrix(table, layout, spellings, notes)
-        if isinstance(layout, int)
-        else _read_list(layout, notes)
+        bare_matrix(table, nodes)
+        or _headless(table, nodes)
+        or labelled_matrix(table, nodes)
+        or find_columns(table, has_ends)
     )
+
+
+def _headless(table: Table, nodes: Spellings) -> Columns | None:
+    """Two nodes and a figure to each row. A matrix would have a row for each node of its first."""
+    rows = [cells for _, cells in body_of(table)[:HEADER_ROWS]]
+    first = rows[0] if rows else []
+    if len(first) < 3 or not (
+        nodes.find(first[0]) and nodes.find(first[1]) and holds_figure(first[2])
+    ):
+        return None
+    if first[1:] == [cells[0] for cells in rows[1:]] or (
+        len(first) > 3 and all(map(nodes.find, first))
+    ):
+        return None
+    table.notes.append(
+        "The demands have no header, so the columns were taken for 'from', 'to', 'rate'. "
+        "A key such as 'columns: [from, to, rate]' settles it."
+    )
+    return by_position(table, (*ENDS, "rate"))
 
 
 def require_rate(columns: Columns) -> None:
@@ -71,104 +137,28 @@ def require_rate(columns: Columns) -> None:
     columns.alias("rate", "capacity")
     columns.by_unit("rate", RATES)
     if "rate" not in columns.index:
-        raise ChaincastError(f"no column of {quote(columns.header)} is a rate. Head one 'rate'.")
+        raise ChaincastError(
+            f"no column of {quote(columns.titles)} is a rate. "
+            "Head one 'rate', or name it in 'columns'."
+        )
 
 
-def _read_list(columns: Columns, notes: list[str]) -> list[Demand]:
+def _read_list(columns: Columns) -> list[Demand]:
     require_rate(columns)
-    if "time" in columns.index or "date" in columns.index:
+    if any(each in columns.index and not columns.is_guess(each) for each in ("time", "date")):
         raise ChaincastError("the table has a time column. Name it with 'trace' instead of 'file'.")
-    terms = TermReader(OF_DEMANDS, "demand")
+    terms, unit = TermReader(OF_DEMANDS, "demand"), title_unit(columns, "rate")
     terms_in = terms.of_rows(columns)
-    note_unused(notes, columns.use("from", "to", "rate", "unit"))
+    columns.use(*ENDS, "rate", "unit")
+    columns.drop_remarks(ENDS)
     mark, demands = columns.mark("rate"), []
 
     def read(cells: list[Cell]) -> None:
-        if not is_remark(columns, cells, notes):
-            ends, rate = ends_in(columns, cells), columns.figure(cells, "rate", mark)
-            if rate is None:
-                raise ChaincastError("the rate is empty. Write 0, or delete the row.")
-            demands.append(Demand(*ends, rate, **terms_in(cells, "->".join(ends))))
+        ends, rate = ends_in(columns, cells), columns.figure(cells, "rate", mark)
+        if rate is None:
+            raise ChaincastError("the rate is empty. Write 0, or delete the row.")
+        demands.append(Demand(*ends, rate.with_default(unit), **terms_in(cells, "->".join(ends))))
 
     columns.each(read)
-    notes += terms.notes()
+    columns.table.notes += terms.notes()
     return demands
-
-
-def _matrix_header(table: Table, nodes: Mapping[str, str]) -> int | None:
-    """The first row that is mostly the network's nodes, unless a list's header comes before it."""
-    for position, (_, cells) in enumerate(table.rows[:HEADER_ROWS]):
-        names = [as_name(text_of(cell)) for cell in cells if cell != ""]
-        known = sum(name in nodes or name.casefold() in nodes for name in names)
-        if known >= 2 and 2 * known >= len(names):
-            return position
-        if Table([table.rows[position]]).columns(has_ends):
-            return None
-    return None
-
-
-def _read_matrix(
-    table: Table, position: int, nodes: Mapping[str, str], notes: list[str]
-) -> list[Demand]:
-    """Rows are sources and columns are targets. ``nodes`` maps each spelling to its name."""
-    header, rows = table.rows[position][1], table.rows[position + 1 :]
-    side = min((next(i for i, c in enumerate(cells) if c != "") for _, cells in rows), default=0)
-    unit = _unit_in([header[: side + 1], *(cells for _, cells in table.rows[:position])])
-    mark = table.settle_mark((number, cell) for number, cells in rows for cell in cells[side + 1 :])
-    skipped: dict[str, None] = {}
-
-    def node(cell: Cell, figures: Iterable[Cell]) -> str | None:
-        """None for totals and remarks."""
-        name = as_name(text_of(cell))
-        known = nodes.get(name) or nodes.get(name.casefold())
-        if known or not (
-            name.lower() in TOTALS or not any(NUMERAL.match(text_of(c)) for c in figures)
-        ):
-            return known or name
-        skipped[quote(name)] = None
-        return None
-
-    with within(table.where(table.rows[position][0])):
-        if "" in header[side + 1 :] or len(set(header[side + 1 :])) < len(header[side + 1 :]):
-            raise ChaincastError("each column needs the name of a node, once.")
-        targets = [
-            node(header[at], (cell for _, cells in rows for cell in cells[at : at + 1]))
-            for at in range(side + 1, len(header))
-        ]
-    demands, sources, unknowns = [], set(), 0
-    for number, cells in rows:
-        with within(table.where(number)):
-            source = node(cells[side], cells[side + 1 :])
-            if source in sources or len(cells) > len(header):
-                raise ChaincastError(
-                    f"{quote(source)} has two rows, or more cells than the header has nodes. "
-                    "Start the header with a corner cell, and quote any figure with a separator."
-                )
-            sources |= {source} - {None}
-            for target, cell in zip(targets, cells[side + 1 :], strict=False):
-                if (
-                    source
-                    and target
-                    and cell not in ("", "-")
-                    and not (target == source and cell in ("x", "X"))
-                ):
-                    rate = figure_in(cell, mark, unit)
-                    demands += [Demand(source, target, rate)] if rate else []
-                    unknowns += rate is None
-    if skipped:
-        notes.append(
-            f"Rows and columns of the demand matrix that were skipped: {listing(skipped)}."
-        )
-    if unknowns:
-        notes.append(f"In the demand matrix, {plural(unknowns, 'unknown value')} counted as zero.")
-    return demands
-
-
-def _unit_in(rows: list[list[Cell]]) -> Unit | None:
-    """A rate's unit in the corner of a matrix, or else in its title."""
-    for cell in (cell for cells in rows for cell in cells):
-        for word in re.findall(r"[A-Za-z]+(?:/[A-Za-z]+)?", text_of(cell)):
-            unit = find_unit(word)
-            if unit and unit.kind in RATES:
-                return unit
-    return None

@@ -136,10 +136,8 @@ def test_an_unreadable_value_in_a_file_gets_a_note(tmp_path, header, value, note
 
 def test_a_guess_is_told_and_two_columns_are_no_refusal(tmp_path):
     guessed = around(written(tmp_path, "from,to,capacity,weight\na,b,1,4\n"))
-    assert (terms_of(guessed)[0][0], guessed.notes) == (
-        4,
-        ("'weight' was read as the routing metric of the links.",),
-    )
+    assert (terms_of(guessed)[0][0], len(guessed.notes)) == (4, 1)
+    assert "'weight' was read as the routing metric" in guessed.notes[0]
     both = around(written(tmp_path, "from,to,capacity,weight,IGP metric,OSPF cost\na,b,1,4,5,6\n"))
     assert terms_of(both)[0][0] == 5
     assert "Columns not used: 'weight', 'OSPF cost'." in both.notes

@@ -1,4 +1,4 @@
-"""CSV and TSV, with the separator told from the content."""
+"""CSV, TSV and columns between spaces, with the separator told from the content."""
 
 from __future__ import annotations
 
@@ -7,52 +7,117 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 
 from chaincast.errors import ChaincastError
-from chaincast.formats.decoding.headers import parse_header
+from chaincast.formats.decoding.headers import meaning_of, split_unit
 from chaincast.formats.decoding.tables.table import (
     HEADER_ROWS,
     Cell,
     Row,
     Table,
-    meaning_of,
+    holds_figure,
     text_of,
     trimmed,
 )
 
 _SEPARATORS = "\t;,|"
+_RULE = re.compile(r"[-=:+|\s]{5,}")
+_CELLS = {
+    "aligned": re.compile(r'"([^"]*)"|(\S+(?: \S+)*)'),
+    "spaced": re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]{0,30}[)\]])?)'),
+}
 
 
 def read_delimited(text: str) -> Table:
     hint = re.match(r'"?sep=(.)"?[ \t]*\n', text, re.I)
     if hint:
         text = text[hint.end() - 1 :]
-    separator = hint[1] if hint else max(_SEPARATORS, key=lambda each: _fit(text[:50_000], each))
+    sample = text[:50_000]
+    rows = {each: _first(_split(sample, each)) for each in _SEPARATORS}
+    separator = hint[1] if hint else max(_SEPARATORS, key=lambda each: _fit(rows[each]))
     if separator in '"\n':
         raise ChaincastError("line 1: this cannot be a separator.")
+    if not hint and (spacing := _spacing(sample, rows[separator])):
+        return Table(list(_split_spaces(text, spacing)), " ")
     return Table(list(_split(text, separator)), separator)
 
 
-def _fit(sample: str, separator: str) -> tuple[int, int]:
-    """How well a separator works: by the headers that it reveals, then by rows of equal width."""
-    rows: list[list[Cell]] = []
+def _first(rows: Iterable[Row]) -> list[list[Cell]]:
+    found: list[list[Cell]] = []
     with contextlib.suppress(ChaincastError):
-        rows.extend(cells for _, cells in itertools.islice(_split(sample, separator), HEADER_ROWS))
+        found.extend(cells for _, cells in itertools.islice(rows, HEADER_ROWS))
+    return found
+
+
+def _fit(rows: list[list[Cell]]) -> tuple[int, int]:
+    """How well a separator works: by the headers that it reveals, then by the rows that it cuts."""
     wide = [cells for cells in rows if len(cells) > 1]
-    meanings = [{meaning_of(text_of(c), parse_header) for c in cells[:50]} - {""} for cells in wide]
+    meanings = [{meaning_of(text_of(cell)) for cell in cells[:50]} - {""} for cells in wide]
     return max((len(each) for each in meanings if len(each) > 1), default=0), len(wide)
+
+
+def _spacing(sample: str, best: list[list[Cell]]) -> str | None:
+    """How spaces part the cells, if they do so better than the separator that gave ``best``."""
+    if _fit(best)[0]:
+        return None
+    for spacing in _CELLS:
+        rows = _first(_split_spaces(sample, spacing))
+        width, count = _usual_width(rows)
+        if width > 1 and 2 * count >= len(_uncommented(rows)):
+            uncut = 2 * _fit(_uncommented(best))[1] < len(_uncommented(best))
+            ends_in_figure = sum(holds_figure(cells[-1]) for cells in rows) >= max(1, count - 1)
+            parted = not any(text_of(cell).endswith((",", ";")) for cells in rows for cell in cells)
+            cut_names = not any(holds_figure(cells[-1]) for cells in best)
+            if uncut or (
+                width > 2
+                and ends_in_figure
+                and parted
+                and (cut_names or _usual_width(best)[0] == 2 < width)
+            ):
+                return spacing
+    return None
+
+
+def _uncommented(rows: list[list[Cell]]) -> list[list[Cell]]:
+    return [cells for cells in rows if not text_of(cells[0]).startswith("#")]
+
+
+def _usual_width(rows: list[list[Cell]]) -> tuple[int, int]:
+    """The most common number of cells, and the rows that have it."""
+    counts = Counter(map(len, _uncommented(rows)))
+    return max(counts.items(), key=lambda pair: pair[::-1], default=(0, 0))
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    unpaired, previous = text.count('"') % 2, 0
     try:
-        previous = 0
         for cells in reader:
             number, previous = previous + 1, reader.line_num
-            if previous > number + 20 or (previous > number and text.count('"') % 2):
+            if previous > number + 20 or (previous > number and unpaired):
                 raise ChaincastError(f"line {number}: a quote is never closed. Close or remove it.")
-            if row := trimmed([cell.strip() for cell in cells]):
+            row = trimmed([cell.strip() for cell in cells])
+            if row and not (separator == "|" and _RULE.fullmatch("".join(cells))):
                 yield number, row
     except csv.Error as error:
         raise ChaincastError(f"line {reader.line_num}: {error}. Check the quotes.") from None
+
+
+def _split_spaces(text: str, spacing: str) -> Iterator[Row]:
+    for number, line in enumerate(text.split("\n"), start=1):
+        cells: list[Cell] = []
+        for quoted, word in _CELLS[spacing].findall(re.sub(r"^\s*#\s+", "#", line)):
+            follows_number = cells and text_of(cells[-1])[-1:].isdigit() and holds_figure(cells[-1])
+            if follows_number and _is_unit(word):
+                cells[-1] = f"{cells[-1]} {word}"
+            else:
+                cells.append(quoted or word)
+        if trimmed(cells) and not _RULE.fullmatch(line):
+            yield number, cells
+
+
+def _is_unit(word: str) -> bool:
+    stem, unit = split_unit(word) if word[:1].isalpha() else (word, None)
+    return unit is not None and stem == word

@@ -1,13 +1,13 @@
-"""A table as people save it: the header is found, and columns are known by their meaning."""
+"""A table's cells, before anything is known of their meaning."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from chaincast.errors import ChaincastError, listing, quote
-from chaincast.formats.decoding.headers import Header, parse_header
+from chaincast.formats.decoding.hints import Hints
 from chaincast.formats.decoding.numerals import (
     NUMERAL,
     ambiguous,
@@ -15,8 +15,8 @@ from chaincast.formats.decoding.numerals import (
     is_ambiguous,
     parse_number,
 )
-from chaincast.formats.decoding.quantity import Quantity, Unit, parse_quantity, parse_unit
-from chaincast.formats.decoding.text import within
+from chaincast.formats.decoding.quantity import Quantity, Unit, parse_quantity
+from chaincast.formats.decoding.speeds import is_figure, parse_speed
 
 Cell = str | float
 Row = tuple[int, list[Cell]]
@@ -24,7 +24,34 @@ Row = tuple[int, list[Cell]]
 
 HEADER_ROWS = 30
 """The header must be among so many leading rows that are not empty."""
-BLANKS = ("", "-", "–", "—", "n/a", "#n/a", "na", "null", "none", "nan", "?", "unknown")
+DASHES = ("", "-", "–", "—")
+BLANKS = (*DASHES, "n/a", "#n/a", "na", "null", "none", "nan", "?", "unknown", "undefined")
+_TOTAL = re.compile(
+    r"((grand |sub-?)?totals?|sum|average|avg|mean|summe|gesamt)( ?\(.*\))?:?", re.I
+)
+_SHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!|CALC!|NV|BEZUG!)")
+
+
+class Faulty(str):
+    """A cell that holds no value, such as ``#REF!``. It is refused only where it is used."""
+
+    problem: str
+
+    def __new__(cls, text: str, problem: str) -> Faulty:
+        cell = super().__new__(cls, text)
+        cell.problem = problem
+        return cell
+
+
+class Shown(float):
+    """A number whose cell format shows it with a unit."""
+
+    quantity: Quantity
+
+    def __new__(cls, value: float, quantity: Quantity) -> Shown:
+        cell = super().__new__(cls, value)
+        cell.quantity = quantity
+        return cell
 
 
 @dataclass
@@ -33,32 +60,49 @@ class Table:
     separator: str | None = None
     """None for a sheet, whose numbers are numbers."""
     sheet: str | None = None
-    mark: str | None = None
-    """The decimal mark, where the user gave it."""
+    title: str = ""
+    """The line above it, where a sheet or a file holds several tables."""
+    part: int = 0
+    """Which of those it is, from 1."""
+    hidden: list[int] = field(default_factory=list)
+    """The rows that are hidden or struck out."""
+    hints: Hints = field(default_factory=Hints)
     notes: list[str] = field(default_factory=list)
+    taken: bool = False
+    excuse: str = ""
+    """Why it is not taken, where that is known."""
+
+    @property
+    def name(self) -> str:
+        sheet = "" if self.sheet is None else f"sheet {quote(self.sheet)}"
+        if not self.part:
+            return sheet or "the table"
+        title = f" ({quote(self.title)})" if self.title else ""
+        return f"table {self.part}{title}" + (f" of {sheet}" if sheet else "")
 
     def where(self, number: int) -> str:
         return (
             f"line {number}" if self.sheet is None else f"row {number} of sheet {quote(self.sheet)}"
         )
 
-    def columns(
-        self, fits: Callable[[Collection[str]], bool], read: Callable[[str], Header] = parse_header
-    ) -> Columns | None:
-        """The table below the first row whose headers have meanings that ``fits`` accepts."""
-        for position, (number, cells) in enumerate(self.rows[:HEADER_ROWS]):
-            if fits({meaning_of(text_of(cell), read) for cell in cells} - {""}):
-                with within(self.where(number)):
-                    return Columns(self, position, read)
-        return None
+    def take(self) -> None:
+        """Say that a reader uses this table."""
+        self.taken = True
+        if self.hidden and self.hints.hidden != "read":
+            fate = "left out" if self.hints.hidden else "read all the same"
+            self.notes.append(
+                f"Rows of sheet {quote(self.sheet)} that are hidden or struck out were {fate}: "
+                f"{listing(map(str, self.hidden))}."
+                + ("" if self.hints.hidden else " 'hidden: skip' leaves them out.")
+            )
 
     def first_rows(self) -> str:
         return quote([text_of(cell) for _, cells in self.rows[:2] for cell in cells])
 
     def settle_mark(self, cells: Iterable[tuple[int, Cell]]) -> str | None:
         """The decimal mark of the cells' figures. Fails if one of them could mean two things."""
-        if self.mark:
-            return self.mark
+        if self.hints.decimal:
+            return self.hints.decimal
         proofs: dict[str, tuple[int, str]] = {}
         doubts: dict[str, tuple[int, str]] = {}
         for number, cell in cells:
@@ -77,7 +121,8 @@ class Table:
                 if "," in numeral + mark:
                     value = parse_number(numeral, mark)
                     self.notes.append(
-                        f"{numeral} was read as {value:g}, as the table also has {proof}."
+                        f"{numeral} was read as {value:g}, as the table also has {proof}. "
+                        "'decimal' gives another mark."
                     )
             return mark
         if not doubts or (self.separator != ";" and not proofs and "," not in doubts):
@@ -86,101 +131,46 @@ class Table:
         raise ChaincastError(f"{self.where(number)}: {ambiguous(numeral)}")
 
 
-class Columns:
-    """The rows below a header, with cells looked up by meaning."""
-
-    def __init__(self, table: Table, position: int, read: Callable[[str], Header]) -> None:
-        self.table = table
-        self.header = [text_of(cell) for cell in table.rows[position][1]]
-        self._cells = table.rows[position][1]
-        self.rows = [row for row in table.rows[position + 1 :] if row[1] != self._cells]
-        self.index: dict[str, int] = {}
-        self.units: dict[str, Unit | None] = {}
-        self._rivals: dict[str, list[str]] = {}
-        self._claimed: set[int] = set()
-        for column, text in enumerate(self.header):
-            meaning, unit = read(text)
-            if meaning:
-                self._rivals.setdefault(meaning, []).append(text)
-                if meaning not in self.index or text.lower().startswith(meaning):
-                    self.index[meaning], self.units[meaning] = column, unit
-        for number, cells in self.rows:
-            if len(cells) > len(self.header) and table.separator:
-                raise ChaincastError(
-                    f"the header has {len(self.header)} columns, but line {number} has "
-                    f"{len(cells)}. Quote any value that holds {quote(table.separator)}."
-                )
-
-    def alias(self, meaning: str, other: str) -> None:
-        """Let the column that means ``other`` stand in for a missing one."""
-        if meaning not in self.index and other in self.index:
-            self.index[meaning], self.units[meaning] = self.index.pop(other), self.units[other]
-            self._rivals[meaning] = self._rivals[other]
-
-    def by_unit(self, meaning: str, kinds: Collection[str]) -> None:
-        """Let a column that is headed by nothing but a fitting unit stand in for a missing one."""
-        for column, (known, unit) in enumerate(map(parse_header, self.header)):
-            if meaning not in self.index and not known and unit and unit.kind in kinds:
-                self.index[meaning], self.units[meaning] = column, unit
-
-    def claim(self, header: str) -> int:
-        """The position of a column that the caller reads by itself."""
-        self._claimed.add(self.header.index(header))
-        return self.header.index(header)
-
-    def use(self, *meanings: str) -> list[str]:
-        """Declare which columns count, and drop rows empty in them. Returns the others' headers."""
-        for meaning in meanings:
-            rivals = self._rivals.get(meaning, [])
-            if len(rivals) > 1 and sum(text.lower().startswith(meaning) for text in rivals) != 1:
-                raise ChaincastError(
-                    f"the columns {listing(map(quote, rivals))} all look like {quote(meaning)}. "
-                    "Rename all but one."
-                )
-        used = {self.index.get(meaning) for meaning in meanings} | self._claimed
-        self.rows = [row for row in self.rows if any(self.cell(row[1], m) != "" for m in meanings)]
-        return [text for column, text in enumerate(self.header) if text and column not in used]
-
-    def cell(self, cells: list[Cell], meaning: str) -> Cell:
-        column = self.index.get(meaning, len(cells))
-        return cells[column] if column < len(cells) else ""
-
-    def mark(self, *meanings: str) -> str | None:
-        cells = ((number, self.cell(row, each)) for number, row in self.rows for each in meanings)
-        return self.table.settle_mark(cells)
-
-    def figure(self, cells: list[Cell], meaning: str, mark: str | None) -> Quantity | None:
-        try:
-            own = meaning in ("capacity", "rate") and self.cell(cells, "unit")
-            unit = parse_unit(own) if own else self.units.get(meaning)
-            return figure_in(self.cell(cells, meaning), mark, unit)
-        except ChaincastError as error:
-            raise ChaincastError(f"{self.header[self.index[meaning]]}: {error}") from None
-
-    def each(self, read: Callable[[list[Cell]], None]) -> None:
-        """Call ``read`` on each row, and name the row in any error."""
-        for number, cells in self.rows:
-            try:
-                read(cells)
-            except ChaincastError as error:
-                raise ChaincastError(f"{self.table.where(number)}: {error}") from None
-
-
-def meaning_of(text: str, read: Callable[[str], Header]) -> str:
-    try:
-        return read(text).meaning or ""
-    except ChaincastError:  # A bad unit is reported once the row is known to be the header.
-        return read(re.split(r"[(\[_ ]", text)[0]).meaning or ""
-
-
 def text_of(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def figure_in(cell: Cell, mark: str | None, unit: Unit | None) -> Quantity | None:
-    if isinstance(cell, str) and cell.lower() in BLANKS:
+def holds_figure(cell: Cell) -> bool:
+    return not isinstance(cell, str) or is_figure(cell)
+
+
+def is_total(cell: Cell) -> bool:
+    return isinstance(cell, str) and _TOTAL.fullmatch(cell) is not None
+
+
+def is_error(text: str) -> bool:
+    return isinstance(text, Faulty) or _SHEET_ERROR.fullmatch(text) is not None
+
+
+def sound(cell: Cell) -> Cell:
+    """The cell, unless it holds no value."""
+    if isinstance(cell, Faulty):
+        raise ChaincastError(cell.problem)
+    return cell
+
+
+def name_in(cell: Cell) -> str:
+    """The name of a node or a flow. A spreadsheet's errors outlive its export as text."""
+    text = text_of(sound(cell))
+    if is_error(text):
+        raise ChaincastError(f"{text} is a spreadsheet's error, and no name. Mend its formula.")
+    return text
+
+
+def figure_in(
+    cell: Cell, mark: str | None, unit: Unit | None, speed: bool = True
+) -> Quantity | None:
+    """``speed`` says that it is a capacity or a rate."""
+    if isinstance(cell, Shown):
+        return Quantity(parse_quantity(cell.quantity.value).value, cell.quantity.unit)
+    if isinstance(sound(cell), str) and str(cell).lower() in BLANKS:
         return None
-    return parse_quantity(cell, mark).with_default(unit)
+    return (parse_speed if speed else parse_quantity)(cell, mark).with_default(unit)
 
 
 def trimmed(cells: list[Cell]) -> list[Cell]:

@@ -4,37 +4,36 @@ from __future__ import annotations
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from typing import Any
 
-from chaincast.errors import ChaincastError, unknown
-from chaincast.formats.decoding.tables.table import Cell, Table, trimmed
+from chaincast.errors import ChaincastError, quote, unknown
+from chaincast.formats.decoding.foreign import refuse_foreign_archive
+from chaincast.formats.decoding.hints import Hints
+from chaincast.formats.decoding.tables.number_format import as_shown
+from chaincast.formats.decoding.tables.table import Cell, Faulty, Row, Shown, Table, trimmed
 from chaincast.model.checks import limits
 
+_HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
+_MERGED_DOWN = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})(\d+):\1(\d+)"')
+_VALUE, _FORMULA = re.compile(rb"<(?:\w+:)?(?:v|is|f)[ >]"), re.compile(rb"<(?:\w+:)?f[ >/]")
+_UNCALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_DAY_ZERO = datetime.datetime(1899, 12, 31)
 
-def read_workbook(data: bytes, sheet: str | None) -> list[Table]:
-    """One table per visible sheet, or only the named sheet."""
-    import openpyxl
 
+def read_workbook(data: bytes, hints: Hints) -> list[Table]:
+    """A table per sheet that holds anything. One that is not to be read has only an excuse."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(member.file_size for member in archive.infolist())
-        limits.check(size, limits.FILE_BYTES, "bytes once unpacked")
-        with warnings.catch_warnings(action="ignore"):
-            values, formulas = (
-                openpyxl.load_workbook(
-                    io.BytesIO(data), read_only=True, data_only=only, keep_links=False
-                )
-                for only in (True, False)
-            )
-            if sheet is not None and sheet not in values.sheetnames:
-                raise unknown("sheet", sheet, values.sheetnames)
-            return [
-                _read_sheet(page, formulas[page.title])
-                for page in values.worksheets
-                if page.title == sheet or (sheet is None and page.sheet_state == "visible")
-            ]
+            limits.check(size, limits.FILE_BYTES, "bytes once unpacked")
+            if "xl/workbook.xml" not in archive.namelist():
+                refuse_foreign_archive(archive.namelist())
+            with warnings.catch_warnings(action="ignore"):
+                return _Book(data, archive, hints).tables()
     except ChaincastError:
         raise
     except Exception as error:  # A damaged workbook can raise nearly anything inside the library.
@@ -44,26 +43,98 @@ def read_workbook(data: bytes, sheet: str | None) -> list[Table]:
         raise ChaincastError(message) from None
 
 
-def _read_sheet(page: Any, formulas: Any) -> Table:
-    table, seen = Table([], sheet=page.title), 0
-    page.reset_dimensions()
-    formulas.reset_dimensions()
-    pairs = zip(
-        page.iter_rows(values_only=True), formulas.iter_rows(values_only=True), strict=False
-    )
-    for number, (cells, written) in enumerate(pairs, start=1):
-        seen += len(cells) + 1
-        limits.check(seen, limits.SHEET_CELLS, "cells")
-        # A formula that was never calculated stays as its text, so it cannot pass for a blank.
-        both = zip(cells, written, strict=False)
-        if row := trimmed([_cell(source if cell is None else cell) for cell, source in both]):
-            table.rows.append((number, row))
-    return table
+class _Book:
+    def __init__(self, data: bytes, archive: zipfile.ZipFile, hints: Hints) -> None:
+        from openpyxl.reader.excel import ExcelReader
+
+        self._archive, self._hints = archive, hints
+        readers: list[Any] = [
+            ExcelReader(io.BytesIO(data), read_only=True, data_only=only, keep_links=False)
+            for only in (True, False)
+        ]
+        for reader in readers:
+            reader.read()
+        self._values, self._formulas = (reader.wb for reader in readers)
+        self._members = {sheet.name: rel.target for sheet, rel in readers[0].parser.find_sheets()}
+        # Programs that write formulas without working them out store a zero, and ask for this.
+        self._uncalculated = bool(_UNCALCULATED.search(archive.read("xl/workbook.xml")))
+
+    def tables(self) -> list[Table]:
+        wanted, tables = self._hints.sheet, []
+        if wanted is not None and wanted not in self._values.sheetnames:
+            raise unknown("sheet", wanted, self._values.sheetnames)
+        for page in self._values.worksheets:
+            xml = self._archive.read(self._members[page.title])
+            if page.title == wanted or (wanted is None and page.sheet_state == "visible"):
+                tables += [table] if (table := self._read(page, xml)).rows else []
+            elif _VALUE.search(xml):
+                excuse = "it is hidden" if wanted is None else "'sheet' names another"
+                tables.append(Table([], sheet=page.title, excuse=excuse))
+        return tables
+
+    def _read(self, page: Any, xml: bytes) -> Table:
+        table, seen = Table([], sheet=page.title), 0
+        hidden = {int(number) for number in _HIDDEN_ROW.findall(xml)}
+        formulas = self._formulas[page.title]
+        page.reset_dimensions()
+        formulas.reset_dimensions()
+        sources = formulas.iter_rows() if _FORMULA.search(xml) else iter(())
+        for number, cells in enumerate(page.iter_rows(), start=1):
+            seen += len(cells) + 1
+            limits.check(seen, limits.SHEET_CELLS, "cells")
+            both = zip(cells, next(sources, cells), strict=False)
+            if row := trimmed([self._cell(cell, source) for cell, source in both]):
+                table.rows.append((number, row))
+                first = next((cell for cell in cells if cell.value is not None), None)
+                if number in hidden or (first and first.font and first.font.strike):
+                    table.hidden.append(number)
+        _fill_merged(table.rows, xml)
+        if self._hints.hidden == "skip":
+            unseen = set(table.hidden)
+            table.rows = [row for row in table.rows if row[0] not in unseen]
+        return table
+
+    def _cell(self, cell: Any, source: Any) -> Cell:
+        value = cell.value
+        unset = value is None or (value == 0 and self._uncalculated)
+        if source.data_type == "f" and cell.data_type != "str" and unset:
+            formula = str(getattr(source.value, "text", source.value))
+            return Faulty(
+                formula,
+                f"cell {source.coordinate} has the formula {quote(formula)}, which was never "
+                "calculated. Open the file in a spreadsheet program, and save it again.",
+            )
+        if cell.data_type == "e":
+            problem = f"cell {cell.coordinate} holds the error {value}. Mend it, or empty it."
+            return Faulty(str(value), problem)
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            shown = as_shown(float(value), cell.number_format)
+            return Shown(value, shown) if shown else float(value)
+        return _text(value)
 
 
-def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
+def _text(value: Any) -> str:
+    if isinstance(value, datetime.datetime) and value < datetime.datetime(1900, 3, 1):
+        value -= _DAY_ZERO  # A time of day that has passed 24 hours.
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
     return "" if value is None else str(value).strip()
+
+
+def _fill_merged(rows: list[Row], xml: bytes) -> None:
+    """A cell that is merged downward stands in each of its rows."""
+    from openpyxl.utils import column_index_from_string
+
+    numbers, filled = [number for number, _ in rows], 0
+    for letters, first, last in _MERGED_DOWN.findall(xml):
+        column = column_index_from_string(letters.decode()) - 1
+        span = rows[bisect_left(numbers, int(first)) : bisect_right(numbers, int(last))]
+        filled += len(span) * (column + 1)
+        limits.check(filled, limits.SHEET_CELLS, "cells")
+        if span and span[0][0] == int(first) and any(span[0][1][column : column + 1]):
+            for _, cells in span[1:]:
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = span[0][1][column]

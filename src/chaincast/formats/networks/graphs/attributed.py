@@ -1,26 +1,45 @@
-"""A topology from nodes and edges with attributes: what GML, GraphML, JSON and NetworkX share."""
+"""A topology from nodes and edges with attributes: what all the graph formats share."""
 
 from __future__ import annotations
 
-import math
+import re
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from chaincast.errors import ChaincastError, listing, plural, quote
-from chaincast.formats.decoding.headers import Header, node_header, parse_header
-from chaincast.formats.decoding.numerals import parse_number
-from chaincast.formats.decoding.quantity import Quantity, Unit, parse_quantity, parse_unit
-from chaincast.formats.decoding.speeds import label_speed
+from chaincast.formats.decoding.headers import meaning_of, parse_header
+from chaincast.formats.decoding.hints import Hints
+from chaincast.formats.decoding.quantity import (
+    Quantity,
+    Unit,
+    find_rate_unit,
+    parse_quantity,
+    parse_unit,
+)
+from chaincast.formats.decoding.speeds import label_latency, label_speed
 from chaincast.formats.decoding.text import within
 from chaincast.formats.decoding.words import parse_mode
+from chaincast.formats.networks.coordinates import is_unknown, position_of
+from chaincast.formats.networks.graphs.attributes import (
+    AttributeReader,
+    Attributes,
+    figure_of,
+    unused_note,
+)
+from chaincast.formats.networks.status import Statuses
 from chaincast.formats.networks.terms import OF_LINKS, OF_NODES, TermReader
-from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
+from chaincast.formats.networks.topology import Direction, StatedLink, StatedNode, Topology
 from chaincast.model.checks.names import as_name, unused_name
 
-Attributes = Mapping[Any, Any]
-Fields = dict[str, tuple[Any, Unit | None]]
+_LABELS = ("label", "name", "Label", "Name")
+_ZOO_SPEED = ("LinkSpeedRaw", "LinkSpeedUnits", "LinkSpeed")
+_ABOUT_THE_FILE = (*_LABELS, "comment", "Creator", "creator", "Version", "version", "directed")
 _BPS = parse_unit("bps")
+
+ARROWS = Direction(
+    "Lines with one arrowhead were read as one-way links. 'directed: false' makes them duplex."
+)
 
 
 class Edge(NamedTuple):
@@ -30,47 +49,197 @@ class Edge(NamedTuple):
     directed: bool
 
 
+class Attributed(NamedTuple):
+    nodes: list[tuple[Hashable, Attributes]]
+    edges: list[Edge]
+    attributes: Attributes
+    """Those of the whole graph."""
+    groups: Iterable[Hashable] = ()
+    """The nodes that hold others."""
+
+
+def arrowed(source: str, target: str, attributes: Attributes, at: tuple[bool, bool]) -> Edge:
+    """A drawn line, with or without an arrowhead at each of its ends."""
+    ends = (target, source) if at == (True, False) else (source, target)
+    return Edge(*ends, attributes, at[0] != at[1])
+
+
 def build_topology(
-    nodes: Iterable[tuple[Hashable, Attributes]], edges: Iterable[Edge], labelled: bool = True
+    graph: Attributed, hints: Hints, labelled: bool = True, quiet: bool = False
 ) -> tuple[Topology, dict[Hashable, str]]:
-    """The topology, and the name that each node id got. ``labelled`` prefers labels to ids."""
-    topology = Topology()
-    nodes = list(nodes)
-    names = _name_nodes(nodes, labelled, topology)
-    node_terms, link_terms = TermReader(OF_NODES, "node"), TermReader(OF_LINKS, "link")
-    for identity, attributes in nodes:
-        with within(f"node {quote(names[identity])}"):
-            fields = fields_of(attributes, node_header)
-            node = topology.nodes[names[identity]] = stated_node(fields, attributes, topology)
-        node.terms = node_terms.of_attributes(attributes, names[identity])
-    from_labels: list[str] = []
-    for edge in edges:
+    """The topology, and the name that each node id got.
+
+    ``labelled`` prefers labels to ids, and ``quiet`` leaves unused attributes unmentioned.
+    """
+    builder = _Builder(hints)
+    builder.read_units(graph.attributes)
+    names = builder.add_nodes(graph, labelled)
+    for edge in graph.edges:
         for end in (edge.source, edge.target):
             if end not in names:
                 raise ChaincastError(f"an edge names the node id {quote(end)}, which no node has.")
-        ends = f"{names[edge.source]} – {names[edge.target]}"
-        with within(f"edge {ends}"):
-            topology.links.append(_link(edge, names, from_labels))
-        topology.links[-1].terms = link_terms.of_attributes(edge.attributes, ends)
-    topology.notes += node_terms.notes() + link_terms.notes()
-    if from_labels:
-        topology.notes.append(
-            f"The capacity of {plural(len(from_labels), 'link')} was taken from its label: "
-            f"{listing(dict.fromkeys(from_labels), 5)}."
+        with within(f"edge {names[edge.source]} – {names[edge.target]}"):
+            builder.add_link(names[edge.source], names[edge.target], edge)
+    builder.add_notes(quiet)
+    return builder.topology, names
+
+
+class _Builder:
+    def __init__(self, hints: Hints) -> None:
+        self.topology = Topology()
+        self._of_nodes = AttributeReader("nodes", hints.columns, of_node=True)
+        self._of_links = AttributeReader("links", hints.columns)
+        self._of_graph = AttributeReader("the graph", hints.columns)
+        self._node_terms, self._link_terms = (
+            TermReader(OF_NODES, "node"),
+            TermReader(OF_LINKS, "link"),
         )
-    return topology, names
+        self._statuses = Statuses()
+        self._units: dict[str, Unit] = {}
+        self._from_labels: dict[str, list[str]] = {"capacity": [], "latency": []}
+        self._guessed: dict[str, None] = {}
+        self._misplaced: list[str] = []
+
+    def read_units(self, attributes: Attributes) -> None:
+        stated = dict(attributes)
+        if isinstance(stated.get("units"), Mapping):
+            stated |= {f"{key}_unit": unit for key, unit in stated.pop("units").items()}
+        self._of_graph.use(*_ABOUT_THE_FILE, "multigraph")
+        with within("the graph's attributes"):
+            self._units = _units_in(self._of_graph.named(stated), self._of_graph)
+
+    def add_nodes(self, graph: Attributed, labelled: bool) -> dict[Hashable, str]:
+        nodes = [(identity, self._of_nodes.named(stated)) for identity, stated in graph.nodes]
+        labels = self._labels(nodes, labelled)
+        idle = set(graph.groups) - {end for edge in graph.edges for end in edge[:2]}
+        if groups := [quote(labels.pop(key)) for key, _ in nodes if key in idle]:
+            self.topology.notes.append(f"Groups are not nodes: {listing(groups)}.")
+        names = _distinct_names(labels, self.topology)
+        for identity, named in nodes:
+            if identity in names:
+                with within(f"node {quote(names[identity])}"):
+                    self.topology.nodes[names[identity]] = self._node(names[identity], named)
+        return names
+
+    def _labels(
+        self, nodes: list[tuple[Hashable, dict[str, Any]]], labelled: bool
+    ) -> dict[Hashable, str]:
+        labels: dict[Hashable, str] = {}
+        for identity, named in nodes:
+            if identity in labels:
+                raise ChaincastError(f"two nodes have the id {quote(identity)}. Change one.")
+            texts = {
+                k: str(named[k]) for k in _LABELS if isinstance(named.get(k), str | int | float)
+            }
+            label = next(iter(texts.values() if labelled else ()), str(identity))
+            self._of_nodes.use(*(key for key, text in texts.items() if text == label))
+            labels[identity] = as_name(label)
+        return labels
+
+    def _node(self, name: str, named: dict[str, Any]) -> StatedNode:
+        reader = self._of_nodes
+        node = StatedNode(figure_of(reader.fields(named, ["compute"]), "compute"))
+        node.terms = self._node_terms.of_attributes(named, name)
+        reader.use(*self._node_terms.choose(named), "pos", "position")
+        axes = reader.fields(named, ("longitude", "latitude", "x", "y"))
+        pair = named.get("pos", named.get("position"))
+        if "longitude" in axes and "latitude" in axes:
+            pair, self.topology.geographic = (axes["longitude"][1], axes["latitude"][1]), True
+        elif "x" in axes and "y" in axes:
+            pair, node.drawn = (axes["x"][1], axes["y"][1]), True
+        elif isinstance(pair, Mapping):
+            pair, node.drawn = (pair.get("x"), pair.get("y")), True
+        elif isinstance(pair, str):
+            pair = pair.strip("()[]!").split(",")
+        node.position = position_of(pair)
+        if pair is not None and node.position is None:
+            unknown = isinstance(pair, list | tuple) and any(map(is_unknown, pair))
+            self._misplaced += [] if unknown else [quote(name)]
+        return node
+
+    def add_link(self, source: str, target: str, edge: Edge) -> None:
+        reader, where = self._of_links, f"{source} – {target}"
+        named = reader.named(edge.attributes)
+        for key in ("status", "state", "Status"):
+            if Statuses.knows(named.get(key)):
+                reader.use(key)
+                self._statuses.title = key
+                if not self._statuses.in_service(named[key], where):
+                    return
+        zoo = self._zoo_speed(named)
+        fields = reader.fields(named, ("capacity", "latency", "mode"))
+        if "capacity" in fields and parse_header(fields["capacity"].key).doubt:
+            self._guessed[fields["capacity"].key] = None
+        units = self._units | _units_in(named, reader)
+        capacity = figure_of(fields, "capacity", units.get("capacity")) or zoo
+        link = StatedLink(source, target, capacity, directed=edge.directed)
+        link.latency = figure_of(fields, "latency", units.get("latency"))
+        link.mode = parse_mode(fields["mode"].value) if "mode" in fields else None
+        link.terms = self._link_terms.of_attributes(named, where)
+        reader.use(*self._link_terms.choose(named))
+        for key in ("LinkLabel", "label"):
+            self._read_label(link, key, named.get(key))
+        self.topology.links.append(link)
+
+    def _zoo_speed(self, named: dict[str, Any]) -> Quantity | None:
+        """The Topology Zoo states a speed in up to four ways."""
+        if "LinkSpeedRaw" not in named and "LinkSpeedUnits" not in named:
+            return None
+        self._of_links.use(*_ZOO_SPEED, "LinkLabel")
+        raw, prefix, speed = (named.pop(key, None) for key in _ZOO_SPEED)
+        if raw:
+            return parse_quantity(raw).with_default(_BPS)
+        return parse_quantity(speed).with_default(parse_unit(f"{prefix}bit/s")) if speed else None
+
+    def _read_label(self, link: StatedLink, key: str, label: Any) -> None:
+        # A plain 'label' may be the edge's name, and E1 or T3 is a likely one.
+        if not isinstance(label, str) or (key == "label" and len(label) <= 2):
+            return
+        latency, rest = label_latency(label)
+        for meaning, figure in (("capacity", label_speed(rest)), ("latency", latency)):
+            if figure and getattr(link, meaning) is None:
+                setattr(link, meaning, figure)
+                self._from_labels[meaning].append(f"{quote(label)} as {figure}")
+                self._of_links.use(key)
+
+    def add_notes(self, quiet: bool) -> None:
+        notes = self.topology.notes
+        notes += self._node_terms.notes() + self._link_terms.notes() + self._statuses.notes()
+        for meaning, readings in self._from_labels.items():
+            if readings:
+                slip = any(re.search(r"B/?p?s'", reading) for reading in readings)
+                notes.append(
+                    f"The {meaning} of {plural(len(readings), 'link')} was taken from its label: "
+                    f"{listing(dict.fromkeys(readings), 5)}."
+                    + " A label's B is taken for bits, not bytes; 'columns' can say otherwise."
+                    * slip
+                )
+        notes += [
+            f"The attribute {quote(key)} was read as the capacity. 'columns' can name another."
+            for key in self._guessed
+        ]
+        if self._misplaced:
+            notes.append(f"The position of {listing(self._misplaced, 4)} could not be read.")
+        notes += [] if quiet else unused_note(self._of_nodes, self._of_links, self._of_graph)
 
 
-def _name_nodes(
-    nodes: list[tuple[Hashable, Attributes]], labelled: bool, topology: Topology
-) -> dict[Hashable, str]:
-    labels: dict[Hashable, str] = {}
-    for identity, attributes in nodes:
-        if identity in labels:
-            raise ChaincastError(f"two nodes have the id {quote(identity)}. Change one.")
-        stated = [attributes.get(key) for key in ("label", "name", "Label", "Name") if labelled]
-        texts = [str(text) for text in stated if isinstance(text, str | int | float)]
-        labels[identity] = as_name(next((text for text in texts if text.strip()), str(identity)))
+def _units_in(named: Mapping[str, Any], reader: AttributeReader) -> dict[str, Unit]:
+    """What attributes such as ``capacity_unit`` say. A plain ``unit`` goes by its kind."""
+    units = {}
+    for key, value in named.items():
+        meaning = meaning_of(key)
+        plain = key.lower() in ("unit", "units") and not (
+            isinstance(value, str) and find_rate_unit(value.strip())
+        )
+        if meaning in ("unit", "latency_unit") and not plain:
+            with within(key):
+                unit = parse_unit(value)
+            units["capacity" if meaning == "unit" and unit.kind != "s" else "latency"] = unit
+            reader.use(key)
+    return units
+
+
+def _distinct_names(labels: dict[Hashable, str], topology: Topology) -> dict[Hashable, str]:
     counts = Counter(labels.values())
     names, taken = {}, set(counts)
     for identity, label in labels.items():
@@ -86,79 +255,3 @@ def _name_nodes(
             f"{listing(renamed, 4)}."
         )
     return names
-
-
-def fields_of(attributes: Attributes, read: Callable[[str], Header]) -> Fields:
-    """The attributes that have a meaning and a value, by meaning, each with its key's unit."""
-    fields: Fields = {}
-    for key, value in attributes.items():
-        blank = value is None or (isinstance(value, str) and not value.strip())
-        if blank or (isinstance(value, float) and math.isnan(value)):
-            continue
-        meaning, unit = read(str(key))
-        if meaning in fields and meaning in ("capacity", "latency", "compute"):
-            if str(key).lower() != meaning and meaning not in attributes:
-                raise ChaincastError(f"two attributes give the {meaning}. Keep one.")
-            if str(key).lower() != meaning:
-                continue
-        if meaning:
-            fields[meaning] = (value, unit)
-    return fields
-
-
-def figure_of(fields: Fields, meaning: str, mark: str | None = None) -> Quantity | None:
-    if meaning not in fields:
-        return None
-    value, unit = fields[meaning]
-    try:
-        return parse_quantity(value, mark).with_default(unit)
-    except ChaincastError as error:
-        raise ChaincastError(f"{meaning}: {error}") from None
-
-
-def stated_node(
-    fields: Fields, attributes: Attributes, topology: Topology, mark: str | None = "."
-) -> StatedNode:
-    pair: Any = next((attributes[key] for key in ("pos", "position") if key in attributes), None)
-    if "longitude" in fields and "latitude" in fields:
-        pair, topology.geographic = (fields["longitude"][0], fields["latitude"][0]), True
-    elif "x" in fields and "y" in fields:
-        pair = (fields["x"][0], fields["y"][0])
-    return StatedNode(figure_of(fields, "compute"), position_of(pair, mark))
-
-
-def position_of(pair: Any, mark: str | None = ".") -> tuple[float, float] | None:
-    """Two finite numbers, or None: a node can do without a position."""
-    try:
-        x, y = (parse_number(v.strip(), mark) if isinstance(v, str) else float(v) for v in pair)
-    except (TypeError, ValueError, OverflowError):
-        return None
-    return (x, y) if abs(x) < 1e15 and abs(y) < 1e15 else None
-
-
-def _link(edge: Edge, names: dict[Hashable, str], from_labels: list[str]) -> StatedLink:
-    attributes = dict(edge.attributes)
-    raw, prefix = attributes.pop("LinkSpeedRaw", None), attributes.pop("LinkSpeedUnits", None)
-    speed = attributes.pop("LinkSpeed", None) if raw or prefix else None
-    fields = fields_of(attributes, parse_header)
-    if raw or speed:
-        stated = (raw, _BPS) if raw else (speed, parse_unit(f"{prefix}bit/s"))
-        fields.setdefault("capacity", stated)
-    capacity = figure_of(fields, "capacity")
-    if capacity and "unit" in fields:
-        capacity = capacity.with_default(parse_unit(fields["unit"][0]))
-    for label in (attributes.get(key) for key in ("LinkLabel", "label")):
-        # A plain 'label' may be the edge's name, and E1 or T3 is a likely one.
-        named = label is attributes.get("label") and len(str(label)) <= 2
-        if capacity is None and isinstance(label, str) and not named:
-            capacity = label_speed(label)
-            if capacity:
-                from_labels.append(f"{quote(label)} as {capacity}")
-    mode = parse_mode(fields["mode"][0]) if "mode" in fields else None
-    return StatedLink(
-        names[edge.source],
-        names[edge.target],
-        capacity,
-        mode or ("oneway" if edge.directed else None),
-        figure_of(fields, "latency"),
-    )

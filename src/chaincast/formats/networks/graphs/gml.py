@@ -8,32 +8,57 @@ from collections.abc import Iterator
 from typing import Any
 
 from chaincast.errors import ChaincastError, quote
-from chaincast.formats.networks.graphs.attributed import Edge, build_topology
+from chaincast.formats.decoding.headers import MEASURED, meaning_of
+from chaincast.formats.decoding.hints import Hints
+from chaincast.formats.networks.graphs.attributed import (
+    ARROWS,
+    Attributed,
+    Edge,
+    arrowed,
+    build_topology,
+)
 from chaincast.formats.networks.terms import names_risks
 from chaincast.formats.networks.topology import Topology
 from chaincast.model.checks import limits
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[^\s\[\]"]+|\S')
+_SINGLE = ("id", "from", "to", *MEASURED)
 Pairs = list[tuple[str, Any]]
 
 
-def read_gml(text: str) -> Topology:
-    graphs = [value for key, value in _parse(text) if key.lower() == "graph"]
+def read_gml(text: str, hints: Hints) -> Topology:
+    pairs = _parse(text)
+    graphs = [value for key, value in pairs if key.lower() == "graph"]
     if len(graphs) != 1 or not isinstance(graphs[0], list):
         raise ChaincastError(f"expected one 'graph [ ... ]' block, but there are {len(graphs)}.")
     graph: Pairs = graphs[0]
     directed = any(key.lower() == "directed" and value in ("1", "true") for key, value in graph)
-    nodes = [(_required(node, "id", "a node"), node) for node in _blocks(graph, "node")]
-    edges = [
-        Edge(
-            _required(edge, "source", "an edge"),
-            _required(edge, "target", "an edge"),
-            edge,
-            directed,
+    drawn = ("Creator", "yFiles") in pairs
+    nodes: list[Any] = [(_required(node, "id", "a node"), node) for node in _blocks(graph, "node")]
+    groups = [identity for identity, node in nodes if node.pop("isGroup", "0") == "1"]
+    edges = []
+    for edge in _blocks(graph, "edge"):
+        source, target = (_required(edge, end, "an edge") for end in ("source", "target"))
+        edges.append(
+            arrowed(source, target, edge, _arrows(edge))
+            if drawn and "graphics" in edge
+            else Edge(source, target, edge, directed)
         )
-        for edge in _blocks(graph, "edge")
-    ]
-    return build_topology(nodes, edges)[0]
+    rest = {key: value for key, value in graph if key.lower() not in ("node", "edge")}
+    if isinstance(rest.get("units"), list):
+        rest["units"] = dict(rest["units"])
+    topology = build_topology(Attributed(nodes, edges, rest, groups), hints)[0]
+    topology.direction = ARROWS if drawn and any(edge.directed for edge in edges) else None
+    return topology
+
+
+def _arrows(edge: dict[str, Any]) -> tuple[bool, bool]:
+    looks = edge["graphics"] if isinstance(edge["graphics"], dict) else {}
+    old = looks.get("arrow")
+    return (
+        looks.get("sourceArrow", "none") != "none" or old in ("first", "both"),
+        looks.get("targetArrow", "none") != "none" or old in ("last", "both"),
+    )
 
 
 def _parse(text: str) -> Pairs:
@@ -88,14 +113,15 @@ def _blocks(graph: Pairs, kind: str) -> Iterator[dict[str, Any]]:
         for name, value in pairs:
             if name == "graphics" and isinstance(value, list):
                 block = {axis: at for axis, at in value if axis in ("x", "y")} | block
+                block[name] = dict(value)
             elif name == "pos":  # A list is written as a repeated key.
                 block.setdefault(name, []).append(value)
             elif names_risks(name) and name in block and not isinstance(value, list):
                 block[name] = f"{block[name]};{value}".removeprefix("_networkx_list_start;")
-            elif name in ("id", "source", "target", "capacity") and name in block:
+            elif block.get(name, value) != value and meaning_of(name) in _SINGLE:
                 raise ChaincastError(f"a {kind} has two values for {quote(name)}. Keep one.")
-            elif not isinstance(value, list):
-                block[name] = value
+            else:
+                block[name] = dict(value) if isinstance(value, list) else value
         yield block
 
 

@@ -4,32 +4,86 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from chaincast.errors import ChaincastError, quote, unknown
+from chaincast.formats.decoding.hints import Hints
 from chaincast.formats.decoding.quantity import parse_quantity
-from chaincast.formats.networks.graphs.attributed import Edge, build_topology
+from chaincast.formats.networks.graphs.attributed import Attributed, Edge, build_topology
+from chaincast.formats.networks.graphs.attributes import Attributes
 from chaincast.formats.networks.topology import Demand, Topology
 
+_ENDS = (("source", "from"), ("target", "to"))
+_PARTS = ("nodes", "edges", "links", "graph")
+_OWN = ("demands", "geographic")
 
-def read_node_link(data: Any) -> Topology:
-    """As NetworkX's ``node_link_data``. ``graph.demands`` maps source to target to rate."""
-    nodes = _entries(data, "nodes")
-    edges = _entries(data, "edges" if "edges" in data else "links")
-    directed = str(data.get("directed")).lower() in ("true", "1")
-    topology, names = build_topology(
-        [(str(node.get("id", position)), node) for position, node in enumerate(nodes)],
-        [Edge(_end(e, "source", "from"), _end(e, "target", "to"), e, directed) for e in edges],
+
+def is_node_link(data: Any) -> bool:
+    """A scenario that lacks its ``network`` key has its nodes by name, and not in a list."""
+    return (
+        isinstance(data, Mapping) and "network" not in data and isinstance(data.get("nodes"), list)
     )
-    graph = data.get("graph") if isinstance(data.get("graph"), Mapping) else {}
+
+
+def read_node_link(data: Any, hints: Hints, quiet: bool = False) -> Topology:
+    """As NetworkX's ``node_link_data``. ``graph.demands`` maps source to target to rate."""
+    nodes: list[Any] = [
+        (str(node.get("id", at)), node) for at, node in enumerate(_entries(data, "nodes"))
+    ]
+    entries = _entries(data, "edges" if "edges" in data else "links")
+    directed = str(data.get("directed")).lower() in ("true", "1")
+    stated = [_edge(entry, directed, hints) for entry in entries]
+    identity, notes = _identities(nodes, {end for edge in stated for end in edge[:2]}, hints)
+    edges = [Edge(identity.get(a, a), identity.get(b, b), own, directed) for a, b, own, _ in stated]
+    graph = _graph_of(data)
+    rest = {
+        k: v
+        for k, v in {**data, **graph}.items()
+        if k not in _PARTS and not (k in _OWN and k in graph)
+    }
+    topology, names = build_topology(Attributed(nodes, edges, rest), hints, quiet=quiet)
+    topology.notes += notes
     _add_graph_attributes(topology, graph, names)
     return topology
 
 
-def read_topohub(key: str) -> Topology:
+def _graph_of(data: Mapping[str, Any]) -> Mapping[str, Any]:
+    """NetworkX once wrote the graph's attributes as a list of pairs."""
+    graph = data.get("graph")
+    if isinstance(graph, list):
+        return {
+            str(pair[0]): pair[1] for pair in graph if isinstance(pair, list) and len(pair) == 2
+        }
+    return graph if isinstance(graph, Mapping) else {}
+
+
+def _identities(
+    nodes: list[tuple[str, Attributes]], ends: set[Hashable], hints: Hints
+) -> tuple[dict[Hashable, str], list[str]]:
+    """The id that each end stands for, where the ends are names or positions."""
+    ids = [identity for identity, _ in nodes]
+    if hints.ends == "id" or (hints.ends is None and ends <= set(ids)):
+        return {}, []
+    by_position: dict[Hashable, str] = {str(at): identity for at, identity in enumerate(ids)}
+    if hints.ends == "position":
+        for end in sorted(ends - by_position.keys(), key=str):
+            raise ChaincastError(f"an edge ends at {quote(end)}, which is no position in 'nodes'.")
+        return by_position, []
+    by_name: dict[Hashable, str] = {
+        str(node.get("name", node.get("label"))): key for key, node in nodes
+    }
+    if ends <= by_name.keys() and len(by_name) == len(nodes):
+        return by_name, []
+    if ends <= by_position.keys():
+        note = "The links' ends were read as positions in 'nodes', from 0. 'ends: id' forbids that."
+        return by_position, [note]
+    return {}, []
+
+
+def read_topohub(key: str, hints: Hints) -> Topology:
     folder = Path(str(resources.files("topohub"))) / "data"
     path = folder / f"{key}.json"
     if not re.fullmatch(r"\w[\w/-]{0,99}", key, re.A) or not path.is_file():
@@ -37,13 +91,15 @@ def read_topohub(key: str) -> Topology:
             each.relative_to(folder).with_suffix("").as_posix() for each in folder.rglob("*.json")
         ]
         raise unknown("topohub key", key, sorted(keys, key=lambda each: "sndlib" not in each))
-    return read_node_link(json.loads(path.read_bytes())).finished()
+    return read_node_link(json.loads(path.read_bytes()), hints, quiet=True).finished()
 
 
-def read_networkx(graph: Any) -> Topology:
+def read_networkx(graph: Any, hints: Hints) -> Topology:
     """Nodes keep their keys as names."""
     edges = [Edge(u, v, data, graph.is_directed()) for u, v, data in graph.edges(data=True)]
-    topology, names = build_topology(graph.nodes(data=True), edges, labelled=False)
+    rest = {key: value for key, value in graph.graph.items() if key not in _OWN}
+    attributed = Attributed(list(graph.nodes(data=True)), edges, rest)
+    topology, names = build_topology(attributed, hints, labelled=False)
     _add_graph_attributes(topology, graph.graph, {str(key): name for key, name in names.items()})
     return topology.finished()
 
@@ -57,10 +113,19 @@ def _entries(data: Any, key: str) -> list[Mapping[str, Any]]:
     return entries
 
 
-def _end(edge: Mapping[str, Any], key: str, synonym: str) -> str:
-    if edge.get(key, edge.get(synonym)) is None:
-        raise ChaincastError(f"the edge {quote(edge)} has no {quote(key)}. Add it.")
-    return str(edge.get(key, edge.get(synonym)))
+def _edge(entry: Mapping[str, Any], directed: bool, hints: Hints) -> Edge:
+    rest, ends = dict(entry), []
+    keys = dict(zip(hints.columns.apply(list(entry)), entry, strict=True))
+    for usual, other in _ENDS:
+        end = rest.pop(keys.get(usual) or keys.get(other, ""), None)
+        if isinstance(end, Mapping):  # d3 puts the nodes themselves there, once it has run.
+            end = end.get("id", end.get("index"))
+        if end is None:
+            raise ChaincastError(
+                f"the edge {quote(entry)} has no {quote(usual)}. Add it, or name it in 'columns'."
+            )
+        ends.append(str(end))
+    return Edge(ends[0], ends[1], rest, directed)
 
 
 def _add_graph_attributes(topology: Topology, graph: Any, names: Mapping[Any, str]) -> None:

@@ -1,116 +1,116 @@
-"""Link lists and node tables."""
+"""Link lists."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
-
-from chaincast.errors import ChaincastError, listing, quote, unknown
-from chaincast.formats.decoding.headers import Header, node_header
+from chaincast.errors import ChaincastError, listing, quote
 from chaincast.formats.decoding.quantity import RATES, Quantity
 from chaincast.formats.decoding.speeds import label_speed
-from chaincast.formats.decoding.tables.table import Cell, Columns, Table, text_of
+from chaincast.formats.decoding.tables.columns import Columns
+from chaincast.formats.decoding.tables.header_row import (
+    find_columns,
+    has_ends,
+    named_tables,
+    pick,
+    title_unit,
+)
+from chaincast.formats.decoding.tables.table import Cell, Table, is_error, sound, text_of
 from chaincast.formats.decoding.words import parse_mode
-from chaincast.formats.networks.graphs.attributed import position_of
-from chaincast.formats.networks.terms import OF_LINKS, OF_NODES, TermReader, parse_heading
+from chaincast.formats.networks.status import Statuses
+from chaincast.formats.networks.tabular.direction import guess_direction
+from chaincast.formats.networks.tabular.headless import headless_links
+from chaincast.formats.networks.tabular.node_table import add_node_table, find_node_table
+from chaincast.formats.networks.tabular.pairs import ENDS, ends_in, holds_traffic
+from chaincast.formats.networks.terms import OF_LINKS, TermReader
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
-from chaincast.model.checks.names import as_name
-
-TOTALS = ("total", "totals", "sum", "grand total")
 
 
-def has_ends(meanings: Collection[str]) -> bool:
-    return "from" in meanings and "to" in meanings
+def read_link_tables(tables: list[Table], file_name: str) -> Topology:
+    """The links among ``tables``, with a node table if there is one."""
+    topology = Topology()
+    lists = _link_lists(tables, file_name)
+    for columns in lists:
+        _LinkReader(columns, topology).read()
+    if not any("circuit" in title.lower() for title in lists[0].titles):  # Each is a link.
+        guess_direction(topology)
+    _note_lookalikes(topology)
+    if nodes := find_node_table([table for table in tables if not table.taken], strict=True):
+        add_node_table(topology, nodes)
+    return topology
 
 
-def _term_header(text: str) -> Header:
-    heading = parse_heading(text)
-    return Header(heading.term) if heading else node_header(text)
-
-
-def _gives_node_terms(meanings: Collection[str]) -> bool:
-    return _names_nodes([*meanings, "compute"]) and any(term in meanings for term in OF_NODES)
-
-
-def _names_nodes(meanings: Collection[str]) -> bool:
-    named = "name" in meanings or "id" in meanings
-    return (
-        named
-        and not has_ends(meanings)
-        and any(m in meanings for m in ("compute", "longitude", "x"))
-    )
-
-
-def read_link_tables(tables: list[Table]) -> Topology:
-    """The one link list among ``tables``, with a node table if there is one."""
-    lists = [columns for table in tables if (columns := table.columns(has_ends))]
-    if len(lists) > 1:
-        lists = [each for each in lists if "capacity" in each.index] or lists
-    if len(lists) > 1:
-        sheets = listing(quote(each.table.sheet) for each in lists)
-        raise ChaincastError(f"the sheets {sheets} all hold links. Name one with 'sheet'.")
+def _link_lists(tables: list[Table], file_name: str) -> list[Columns]:
+    """One list, or the parts of one that repeats its header under each subtitle."""
+    named = named_tables(tables)
+    lists = [columns for table in named if (columns := find_columns(table, has_ends))]
+    if not lists:
+        lists = [columns for table in named[:1] if (columns := headless_links(table, file_name))]
     if not lists:
         raise ChaincastError(
             "there is no network here: no row has headers such as 'from' and 'to'. It starts with "
-            f"{tables[0].first_rows() if tables else 'nothing'}. A scenario, GraphML, GML, SNDlib "
-            "or node-link JSON would do too."
+            f"{named[0].first_rows() if named else 'nothing'}. In a scenario, 'columns' can say "
+            "what other headers mean."
         )
-    topology = _read_links(lists[0])
-    others = [table for table in tables if table is not lists[0].table]
-    if any(table.columns(_names_nodes, node_header) for table in others):
-        add_node_table(topology, others)
-    return topology
+    lists = [each for each in lists if not holds_traffic(each)] or lists
+    lists = [each for each in lists if "capacity" in each.index] or lists
+    kinds = {(each.table.sheet, *each.titles) for each in lists}
+    titled = all(each.table.title for each in lists[1:])
+    return lists if len(kinds) == 1 and titled else [pick(lists, "links")]
 
 
-def _read_links(columns: Columns) -> Topology:
-    topology, labels = Topology(), {}
-    if "capacity" not in columns.index and "rate" in columns.index:
-        header = columns.header[columns.index["rate"]]
-        if "rate" in header.lower():
-            columns.alias("capacity", "rate")
-            topology.notes.append(f"The column {quote(header)} was read as the links' capacity.")
-    columns.by_unit("capacity", RATES)
-    columns.by_unit("latency", ("s",))
-    terms = TermReader(OF_LINKS, "link")
-    terms_in = terms.of_rows(columns)
-    note_unused(topology.notes, columns.use("from", "to", "capacity", "unit", "latency", "mode"))
-    mark = columns.mark("capacity", "latency")
+class _LinkReader:
+    def __init__(self, columns: Columns, topology: Topology) -> None:
+        self._columns, self._topology, self._notes = columns, topology, columns.table.notes
+        self._labels: dict[str, None] = {}
+        if "capacity" not in columns.index and "rate" in columns.index:
+            if "rate" in columns.title("rate").lower():
+                columns.alias("capacity", "rate")
+                columns.tell("capacity")
+        elif columns.is_guess("capacity"):
+            columns.tell("capacity")
+        columns.by_unit("capacity", RATES)
+        columns.by_unit("latency", ("s",))
+        self._unit = title_unit(columns, "capacity")
+        if not any(Statuses.knows(columns.cell(cells, "status")) for _, cells in columns.rows):
+            columns.index.pop("status", None)
+        self._statuses = Statuses(columns.title("status") if "status" in columns.index else "")
+        self._terms = TermReader(OF_LINKS, "link")
+        self._terms_in = self._terms.of_rows(columns)
+        columns.use(*ENDS, "capacity", "unit", "latency", "latency_unit", "mode", "status")
+        columns.drop_remarks(ENDS)
+        self._mark = columns.mark("capacity", "latency")
 
-    def capacity(cells: list[Cell]) -> Quantity | None:
-        try:
-            return columns.figure(cells, "capacity", mark)
-        except ChaincastError:
-            label = text_of(columns.cell(cells, "capacity"))
-            if label.startswith(("-", "−")) or not (speed := label_speed(label)):
-                raise
-            labels[f"{quote(label)} as {speed}"] = True
-            return speed
+    def read(self) -> None:
+        self._columns.each(self._read_row)
+        self._notes += self._terms.notes() + self._statuses.notes()
+        if self._labels:
+            self._notes.append(f"Capacities were taken from labels: {listing(self._labels, 5)}.")
 
-    def read(cells: list[Cell]) -> None:
-        if is_remark(columns, cells, topology.notes):
-            return
+    def _read_row(self, cells: list[Cell]) -> None:
+        columns = self._columns
+        if status := text_of(sound(columns.cell(cells, "status"))):
+            ends = " – ".join(text_of(columns.cell(cells, end)) for end in ENDS)
+            name = text_of(cells[0]) if 0 not in columns.index.values() else ""
+            if not self._statuses.in_service(status, f"{name} {ends}".strip()):
+                return
         source, target = ends_in(columns, cells)
-        mode = columns.cell(cells, "mode")
-        latency = columns.figure(cells, "latency", mark)
-        link = StatedLink(
-            source, target, capacity(cells), parse_mode(mode) if mode else None, latency
-        )
-        link.terms = terms_in(cells, f"{source} – {target}")
-        topology.links.append(link)
+        mode = sound(columns.cell(cells, "mode"))
+        link = StatedLink(source, target, self._capacity(cells), parse_mode(mode) if mode else None)
+        link.latency = columns.figure(cells, "latency", self._mark)
+        link.terms = self._terms_in(cells, f"{source} – {target}")
+        self._topology.links.append(link)
         for end in (source, target):
-            topology.nodes.setdefault(end, StatedNode())
+            self._topology.nodes.setdefault(end, StatedNode())
 
-    columns.each(read)
-    topology.notes += terms.notes()
-    if labels:
-        topology.notes.append(f"Capacities were taken from labels: {listing(labels, 5)}.")
-    pairs = {(link.source, link.target) for link in topology.links}
-    if pairs and "mode" not in columns.index and all(pair[::-1] in pairs for pair in pairs):
-        topology.notes.append(
-            "Every link is listed in both directions. Unless link_defaults has 'mode: oneway', "
-            "each row is a link of its own that carries traffic both ways."
-        )
-    _note_lookalikes(topology)
-    return topology
+    def _capacity(self, cells: list[Cell]) -> Quantity | None:
+        try:
+            stated = self._columns.figure(cells, "capacity", self._mark)
+        except ChaincastError:
+            label = text_of(self._columns.cell(cells, "capacity"))
+            if is_error(label) or label.startswith(("-", "−")) or not (speed := label_speed(label)):
+                raise
+            self._labels[f"{quote(label)} as {speed}"] = None
+            return speed
+        return stated and stated.with_default(self._unit)
 
 
 def _note_lookalikes(topology: Topology) -> None:
@@ -122,81 +122,3 @@ def _note_lookalikes(topology: Topology) -> None:
         topology.notes.append(
             f"Names that differ only in case are different nodes: {listing(alike, 3)}."
         )
-
-
-def ends_in(columns: Columns, cells: list[Cell]) -> tuple[str, str]:
-    source, target = text_of(columns.cell(cells, "from")), text_of(columns.cell(cells, "to"))
-    if not (source and target):
-        raise ChaincastError("one of the two ends is empty. Fill it in, or delete the row.")
-    return as_name(source), as_name(target)
-
-
-def is_remark(columns: Columns, cells: list[Cell], notes: list[str]) -> bool:
-    """Whether a row is a comment or a total, which is then noted."""
-    ends = [text_of(columns.cell(cells, end)).lower() for end in ("from", "to")]
-    first = text_of(cells[0])
-    remark = first.startswith("#") and not all(ends)
-    if remark or (not all(ends) and max(ends) in TOTALS):
-        notes.append(f"Skipped the row that starts with {quote(first or max(ends))}.")
-        return True
-    return False
-
-
-def note_unused(notes: list[str], headers: list[str]) -> None:
-    if headers:
-        notes.append(f"Columns not used: {listing(map(quote, headers))}.")
-
-
-def add_node_table(topology: Topology, tables: list[Table]) -> None:
-    """Give the topology's nodes the compute and coordinates in the first node table."""
-    found = next((c for table in tables if (c := table.columns(_names_nodes, node_header))), None)
-    found = found or next(
-        (c for table in tables if (c := table.columns(_gives_node_terms, _term_header))), None
-    )
-    if found is None:
-        raise ChaincastError(
-            "no row has the headers of a node table: 'name', with 'compute', 'risks', or "
-            "'longitude' and 'latitude'."
-        )
-    columns = found
-    # Links may refer to nodes by either column.
-    key = max(
-        (each for each in ("name", "id") if each in columns.index),
-        key=lambda each: sum(
-            text_of(columns.cell(c, each)) in topology.nodes for _, c in columns.rows
-        ),
-    )
-    axes = ("longitude", "latitude") if "longitude" in columns.index else ("x", "y")
-    terms = TermReader(OF_NODES, "node")
-    terms_in = terms.of_rows(columns)
-    note_unused(topology.notes, columns.use(key, "compute", *axes))
-    mark = columns.mark("compute", *axes)
-    seen: set[str] = set()
-
-    def read(cells: list[Cell]) -> None:
-        name = as_name(text_of(columns.cell(cells, key)))
-        if name.lower() in TOTALS and name not in topology.nodes:
-            topology.notes.append(f"Skipped the row that starts with {quote(name)}.")
-            return
-        if name in seen:
-            raise ChaincastError(f"{quote(name)} is listed twice. Keep one row.")
-        seen.add(name)
-        if name not in topology.nodes:
-            fault = unknown("node", name, topology.nodes)
-            if name.casefold() in folded or columns.cell(cells, "compute") not in ("", "0", 0):
-                raise ChaincastError(f"{fault} A node with compute needs a link.")
-            topology.nodes[name] = StatedNode()
-        node = topology.nodes[name]
-        node.compute = columns.figure(cells, "compute", mark) or node.compute
-        node.terms = node.terms | terms_in(cells, name)
-        pair = [columns.cell(cells, axis) for axis in axes]
-        if all(cell != "" for cell in pair):
-            node.position = position_of(pair, mark)
-            if node.position is None:
-                raise ChaincastError(f"{quote(pair)} are no coordinates. Write them as in 10.75.")
-
-    folded = {name.casefold() for name in topology.nodes}
-    columns.each(read)
-    topology.notes += terms.notes()
-    if axes[0] == "longitude":
-        topology.geographic = True

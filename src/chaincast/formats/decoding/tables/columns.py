@@ -1,0 +1,205 @@
+"""The rows below a table's header, with cells looked up by meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+
+from chaincast.errors import ChaincastError, listing, plural, quote
+from chaincast.formats.decoding.headers import meaning_of, node_header, parse_header, split_unit
+from chaincast.formats.decoding.quantity import Quantity, Unit, parse_unit
+from chaincast.formats.decoding.tables.table import (
+    DASHES,
+    Cell,
+    Row,
+    Table,
+    figure_in,
+    is_error,
+    is_total,
+    sound,
+    text_of,
+)
+
+_UNIT_COLUMNS = {"capacity": "unit", "rate": "unit", "latency": "latency_unit"}
+MOST_NAMED = 20
+
+
+class Columns:
+    """``titles`` are the headers as written, and ``header`` is what each is read as."""
+
+    def __init__(
+        self, table: Table, titles: list[str], header: list[str], rows: list[Row], of_node: bool
+    ) -> None:
+        self.table, self.titles, self.header, self.rows = table, titles, header, rows
+        self.above: list[Row] = []
+        self.index: dict[str, int] = {}
+        self._read = node_header if of_node else parse_header
+        self._rivals: dict[str, list[int]] = {}
+        self._claimed: set[int] = set()
+        self._skipped: list[Row] = []
+        meanings = [meaning_of(text, of_node) for text in header]
+        for column, meaning in enumerate(meanings):
+            if meaning == "unit" and column and meanings[column - 1] == "latency":
+                meaning = "latency_unit"
+            if meaning:
+                self._rivals.setdefault(meaning, []).append(column)
+        for meaning, columns in self._rivals.items():
+            ranks = [self._rank(meaning, column) for column in columns]
+            least = min(ranks)
+            columns[:] = [at for at, rank in zip(columns, ranks, strict=True) if rank == least]
+            self.index[meaning] = columns[0]
+
+    def _rank(self, meaning: str, column: int) -> tuple[int, bool]:
+        stem = split_unit(self.header[column])[0].partition("(")[0]
+        doubt = self._read(stem).doubt if meaning_of(stem) else 0
+        return doubt, not self.header[column].lower().startswith(meaning)
+
+    def title(self, meaning: str) -> str:
+        return self.titles[self.index[meaning]]
+
+    def is_guess(self, meaning: str) -> bool:
+        return meaning in self.index and self._rank(meaning, self.index[meaning])[0] > 0
+
+    def unit(self, meaning: str) -> Unit | None:
+        """The unit in a column's header."""
+        return self._read(self.header[self.index[meaning]]).unit if meaning in self.index else None
+
+    def alias(self, meaning: str, other: str) -> None:
+        """Let the column that means ``other`` stand in for a missing one."""
+        if meaning not in self.index and other in self.index:
+            self.index[meaning], self._rivals[meaning] = self.index.pop(other), self._rivals[other]
+
+    def by_unit(self, meaning: str, kinds: Collection[str]) -> None:
+        """Let the one column with a fitting unit and no known name stand in for a missing one."""
+        if meaning in self.index:
+            return
+        units = [None if meaning_of(text) else parse_header(text).unit for text in self.header]
+        found = [column for column, unit in enumerate(units) if unit and unit.kind in kinds]
+        if found:
+            self.index[meaning], self._rivals[meaning] = found[0], found
+            if split_unit(self.header[found[0]])[0] not in ("", self.header[found[0]]):
+                self.tell(meaning)
+
+    def tell(self, meaning: str) -> None:
+        self.table.notes.append(
+            f"The column {quote(self.title(meaning))} was read as the {meaning}. "
+            "'columns' can name another."
+        )
+
+    def claim(self, column: int) -> None:
+        """Say that the caller reads this column by itself."""
+        self._claimed.add(column)
+
+    def use(self, *meanings: str) -> None:
+        """Take the table, and declare which columns count. The others are named in a note."""
+        for meaning in meanings:
+            if meaning in self.index and len(rivals := self._rivals[meaning]) > 1:
+                titles = [self.titles[column] for column in rivals]
+                raise ChaincastError(
+                    f"the columns {listing(map(quote, titles))} all look like {quote(meaning)}. "
+                    f"Rename all but one, or give 'columns: {{{titles[-1]}: {meaning}}}'."
+                )
+        self.table.take()
+        self._check_widths()
+        used = {self.index[meaning] for meaning in meanings if meaning in self.index}
+        used |= self._claimed
+        self._note_unused(used)
+        kept: list[Row] = []
+        self._skipped = [row for row in self.above if sum(cell != "" for cell in row[1]) > 2]
+        for row in self.rows:
+            filled = any(cell != "" for column, cell in enumerate(row[1]) if column in used)
+            (kept if filled else self._skipped).append(row)
+        self.rows = kept
+
+    def _check_widths(self) -> None:
+        separator, width = self.table.separator, len(self.header)
+        for number, cells in self.rows if separator else ():
+            short = separator == " " and 1 < len(cells) < width and not is_total(cells[0])
+            if (len(cells) > width or short) and not text_of(cells[0]).startswith("#"):
+                cure = f"Quote any value that holds {quote(separator)}"
+                raise ChaincastError(
+                    f"the header has {width} columns, but line {number} has {len(cells)}. "
+                    + ("Write - for an empty cell." if short else f"{cure}.")
+                )
+
+    def _note_unused(self, used: set[int]) -> None:
+        naming, filled = self.table.hints.columns, set[int]()
+        for _, cells in self.rows:
+            if not text_of(cells[0]).startswith("#"):
+                filled.update(column for column, cell in enumerate(cells) if cell != "")
+        titled = {column: title for column, title in enumerate(self.titles) if title}
+        ignored = {column for column, field in enumerate(naming.order) if field == "ignore"}
+        names = [
+            quote(titled[column]) if column in titled else f"column {column + 1}"
+            for column in sorted((filled | titled.keys()) - used - ignored)
+            if not naming.ignores(titled.get(column, ""))
+        ]
+        if names:
+            self.table.notes.append(f"Columns not used: {listing(names, MOST_NAMED)}.")
+
+    def cell(self, cells: list[Cell], meaning: str) -> Cell:
+        column = self.index.get(meaning, len(cells))
+        return cells[column] if column < len(cells) else ""
+
+    def mark(self, *meanings: str) -> str | None:
+        cells = ((number, self.cell(row, each)) for number, row in self.rows for each in meanings)
+        return self.table.settle_mark(cells)
+
+    def figure(self, cells: list[Cell], meaning: str, mark: str | None) -> Quantity | None:
+        if meaning not in self.index:
+            return None
+        try:
+            own = sound(self.cell(cells, _UNIT_COLUMNS.get(meaning, "")))
+            unit = self.unit(meaning) if own in DASHES else parse_unit(own)
+            return figure_in(self.cell(cells, meaning), mark, unit, meaning in ("capacity", "rate"))
+        except ChaincastError as error:
+            title = self.title(meaning) or f"column {self.index[meaning] + 1}"
+            raise ChaincastError(f"{title}: {error}") from None
+
+    def drop_remarks(self, keys: Sequence[str], known: Collection[str] = ()) -> None:
+        """Leave out comments, totals and footers. A row of data has a name in each of ``keys``.
+
+        Names that are ``known`` are never taken for a remark.
+        """
+        commented = sum(text_of(cells[0]).startswith("#") for _, cells in self.rows)
+        later = {self.cell(cells, key) for _, cells in self.rows for key in keys[1:]}
+        kept: list[Row] = []
+        previous = 0
+        for row in self.rows:
+            number, cells = row
+            names = [self.cell(cells, key) for key in keys]
+            first = text_of(next(cell for cell in cells if cell != ""))
+            whole = all(name not in DASHES for name in names)
+            comment = first.startswith("#") and first == cells[0] and not is_error(first)
+            comment &= not whole or (commented < len(self.rows) and first == names[0])
+            totals = sum(is_total(name) and name not in known for name in names)
+            total = totals == len(names) or (not whole and (totals > 0 or is_total(first)))
+            apart = (previous and number > previous + 1) or len(first.split()) > 2
+            footer = apart and sum(cell != "" for cell in cells) == 1 and len(keys) > 1
+            remark = total or ((comment or footer) and first not in later and first not in known)
+            (self._skipped if remark else kept).append(row)
+            previous = number
+        self.rows = kept
+
+    def skip(self, unwanted: Callable[[list[Cell]], bool]) -> None:
+        self._skipped += [row for row in self.rows if unwanted(row[1])]
+        self.rows = [row for row in self.rows if not unwanted(row[1])]
+
+    def each(self, read: Callable[[list[Cell]], None]) -> None:
+        """Call ``read`` on each row, and name the row in any error. Then note those left out."""
+        for number, cells in self.rows:
+            try:
+                read(cells)
+            except ChaincastError as error:
+                raise ChaincastError(f"{self.table.where(number)}: {error}") from None
+        if self._skipped:
+            starts = [
+                f"{self.table.where(number)} ({quote(text_of(next(filter(_filled, cells)))[:30])})"
+                for number, cells in sorted(self._skipped, key=lambda row: row[0])
+            ]
+            self.table.notes.append(
+                f"Skipped {plural(len(starts), 'row')} without data: {listing(starts, 4)}."
+            )
+
+
+def _filled(cell: Cell) -> bool:
+    return cell != ""

@@ -1,0 +1,53 @@
+"""The unit that a spreadsheet's number format shows, as in ``0.0" Gbps"``."""
+
+from __future__ import annotations
+
+import functools
+import operator
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from chaincast.formats.decoding.quantity import Quantity, Unit, find_rate_unit
+
+_TOKEN = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[([^\]]*)\]|[_*].|(General|.)', re.S)
+_CONDITION = re.compile(r"(<=|>=|<>|<|>|=)(-?\d+(?:\.\d+)?(?:E[-+]?\d+)?)", re.I)
+_Test = Callable[[float, float], bool]
+_TESTS: dict[str, _Test] = {"<": operator.lt, "<=": operator.le, "=": operator.eq}
+_TESTS |= {">": operator.gt, ">=": operator.ge, "<>": operator.ne}
+
+
+class _Section(NamedTuple):
+    test: _Test | None
+    threshold: float
+    divisor: float
+    """Each comma after the digits shows the number a thousand times smaller."""
+    unit: Unit | None
+
+
+def as_shown(value: float, number_format: str) -> Quantity | None:
+    """The figure that the sheet shows, unrounded, if the format gives it a unit."""
+    for section in _sections(number_format):
+        if section.test is None or section.test(value, section.threshold):
+            return Quantity(value / section.divisor, section.unit) if section.unit else None
+    return None
+
+
+@functools.lru_cache(maxsize=1024)
+def _sections(number_format: str) -> list[_Section]:
+    sections, words, digits = [], "", ""
+    condition: tuple[_Test | None, float] = (None, 0.0)
+    for quoted, escaped, money, bracketed, plain in _TOKEN.findall(number_format[:255] + ";"):
+        if plain == ";":
+            commas = len(re.findall(r",(?=,*(?:\.|$))", digits))
+            unit = find_rate_unit(words.strip(" ()[]"))
+            sections.append(_Section(*condition, 1000.0 ** min(commas, 9), unit))
+            words, digits, condition = "", "", (None, 0.0)
+        elif bracketed:
+            if match := _CONDITION.fullmatch(bracketed):
+                condition = (_TESTS[match[1]], float(match[2]))
+        elif plain and plain in "0#?.,":
+            digits += plain
+        elif plain != "General":
+            words += quoted + escaped + money + plain
+    return sections

@@ -1,0 +1,132 @@
+"""From a table's readings to samples in time order, also where a time comes twice."""
+
+from __future__ import annotations
+
+from collections import Counter
+from datetime import UTC, datetime
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+from chaincast.errors import ChaincastError, quote
+from chaincast.formats.decoding.dates import DAY, clock_time, instants
+from chaincast.formats.decoding.quantity import Quantity
+from chaincast.formats.traffic.trace_table import Key, Reading
+
+_HOUR = 3600
+_NIGHT = (23, 0, 1, 2, 3)
+"""The hours that clocks go through twice, somewhere in the world."""
+
+_DAYS_NOTE = (
+    "The trace's times come round again, so they were read as those of successive days. "
+    "'repeats: add' adds them up."
+)
+
+
+class Sample(NamedTuple):
+    label: str
+    rates: list[tuple[Key, Quantity]]
+
+
+class Timing(NamedTuple):
+    """The scenario's keys of these names."""
+
+    dates: str | None = None
+    repeats: str | None = None
+
+
+def note_gaps(times: list[float], notes: list[str]) -> None:
+    gaps = [later - earlier for earlier, later in pairwise(sorted(times))]
+    if gaps and max(gaps) > 1.5 * min(gaps):
+        notes.append(
+            "The trace's samples are unevenly spaced in time, but each lasts equally long."
+        )
+
+
+def samples_of(readings: list[Reading], timing: Timing, notes: list[str]) -> list[Sample]:
+    said: list[str] = []
+    by_label = instants((reading.label for reading in readings), timing.dates, said)
+    times = [by_label[reading.label] for reading in readings]
+    repeated = len(set(zip(times, (r.key for r in readings), strict=True))) < len(readings)
+    turns = [0] * len(readings)
+    if repeated and timing.repeats != "add":
+        if days := _over_days(readings):
+            times, said = days, [_DAYS_NOTE]
+        else:
+            turns = _turns(readings, times, timing.repeats == "apart", said)
+    notes += said
+    note_gaps(list(set(times)), notes)
+    start = _starts(
+        sorted(set(times)), {time for time, turn in zip(times, turns, strict=True) if turn}
+    )
+    samples: dict[tuple[float, int, float], Sample] = {}
+    for (label, key, rate), time, turn in zip(readings, times, turns, strict=True):
+        place = (start[time], turn, time)
+        if place not in samples:
+            samples[place] = Sample(f"{label} ({turn + 1})" if turn else label, [])
+        samples[place].rates.append((key, rate))
+    return [samples[place] for place in sorted(samples)]
+
+
+def _starts(times: list[float], repeated: set[float]) -> dict[float, float]:
+    """For each time, the first of the stretch that is gone through again with it."""
+    starts: dict[float, float] = {}
+    for again, stretch in groupby(times, repeated.__contains__):
+        members = list(stretch)
+        starts |= {time: members[0] if again else time for time in members}
+    return starts
+
+
+def _over_days(readings: list[Reading]) -> list[float] | None:
+    """The times, if they are times of day and each flow's only ever step back at midnight."""
+    latest: dict[Key, float] = {}
+    times = []
+    for label, key, _ in readings:
+        time, last = clock_time(label), latest.get(key, -1.0)
+        if time is None or time >= DAY:
+            return None
+        time += max(0.0, last // DAY) * DAY
+        if time <= last and last - time <= DAY / 2:
+            return None
+        latest[key] = time + DAY * (time <= last)
+        times.append(latest[key])
+    return times
+
+
+def _turns(readings: list[Reading], times: list[float], apart: bool, notes: list[str]) -> list[int]:
+    """For each reading, how many samples of its time come before its own."""
+    counts: Counter[tuple[float, Key]] = Counter()
+    turns = [0] * len(readings)
+    order = range(len(readings))
+    for index in reversed(order) if times[0] > times[-1] else order:
+        turns[index] = counts[times[index], readings[index].key]
+        counts[times[index], readings[index].key] += 1
+    if apart:
+        return turns
+    again = {time for (time, _), count in counts.items() if count > 1}
+    once = {time for (time, _), count in counts.items() if count != 2}
+    label = next(r.label for r, turn in zip(readings, turns, strict=True) if turn)
+    if again.isdisjoint(once) and ":" in label and _clocks_go_back(again, bool(once)):
+        notes.append(
+            f"The hour from {quote(label)} comes twice, as when clocks go back, so its samples "
+            "were kept apart. 'repeats: add' adds them up."
+        )
+        return turns
+    if once and again.isdisjoint(once):
+        raise ChaincastError(
+            f"the whole sample of {quote(label)} comes twice, and others do not. Delete one, or "
+            "give 'repeats: add' to add them up, or 'repeats: apart' to keep both."
+        )
+    return [0] * len(readings)
+
+
+def _clocks_go_back(repeated: set[float], others: bool) -> bool:
+    """Whether all these times are within an hour of the night, at most one such to a season."""
+    hours = sorted({time // _HOUR for time in repeated})
+    if any(hour % 24 not in _NIGHT for hour in hours) or any(
+        b - a < 2400 for a, b in pairwise(hours)
+    ):
+        return False
+    if others or not 0 < hours[0] < 1e6:
+        return others
+    day = datetime.fromtimestamp((hours[0] + 1) * _HOUR, UTC)
+    return day.weekday() == 6 and day.month in (3, 4, 10, 11)
