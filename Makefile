@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel bench record clean
+.PHONY: demo test lint wheel floors bench record clean
 
 demo: .venv/.run
 	$(BIN)/chaincast example video --out out/video.yaml --force
@@ -18,6 +18,9 @@ lint: .venv/.dev
 
 wheel: .venv/.dev
 	bash tests/try_wheel.sh $(BIN)/python
+
+floors:
+	bash tests/try_floors.sh $(PYTHON)
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks $(ONLY)

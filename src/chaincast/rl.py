@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from chaincast.errors import ChaincastError, missing_extra, whole
+from chaincast.errors import ChaincastError, missing_extra, quote, whole
 from chaincast.formats.scenario.loader import load as load_scenario
 from chaincast.model.policy import MANUAL
 from chaincast.model.scenario import Scenario
@@ -41,7 +41,13 @@ class RoutingEnv(gymnasium.Env[Vector, Vector]):
         load: float | None = None,
         scale: float | None = None,
         scheduler: str = SCHEDULER,
+        render_mode: str | None = None,
     ) -> None:
+        if render_mode is not None:
+            message = (
+                f"there is nothing to render as {quote(render_mode)}. Leave it out, or pass None."
+            )
+            raise ChaincastError(message, ("render_mode",))
         self.scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
         self._stride = whole(slots_per_step, "slots_per_step", least=1)
         self._slots = self._stride * whole(steps, "steps", least=1)

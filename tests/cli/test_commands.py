@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -86,3 +87,38 @@ def test_the_flags_of_the_planning_commands_are_their_arguments():
     assert (
         strict(cli("capacity", file, "--deadlines", "--survive=nodes", "--json")) == plan.to_dict()
     )
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
+def test_output_to_a_full_disk_gives_one_line():
+    command = [sys.executable, "-m", "chaincast", "inspect", CASES / "paper-shrink.yaml"]
+    with open("/dev/full", "w") as full:
+        result = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1)
+    assert "No space left on device" in result.stderr
+
+
+@pytest.mark.parametrize("as_json", [[], ["--json"]])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "inspect",
+        "capacity",
+        "assign",
+        "simulate --slots=200",
+        "compare --slots=200 --policies=ucnc --loads=0.5 --replications=1",
+        "study --slots=200 --policies=ucnc --loads=0.5 --replications=1",
+    ],
+)
+def test_every_command_shows_the_notes_on_its_files(tmp_path, words, as_json):
+    (tmp_path / "links.csv").write_text("from,to,capacity,owner\nx,y,2,us\n")
+    (tmp_path / "s.yaml").write_text(
+        "network: {file: links.csv}\nflows: [{from: x, to: y, rate: 1}]"
+    )
+    result = cli(*words.split(), "s.yaml", *as_json, cwd=tmp_path)
+    assert "Columns not used: 'owner'" in (result.stderr if as_json else result.stdout)
+
+
+def test_a_starter_scenario_comes_with_the_notes_on_its_network(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to,capacity,owner\nx,y,2,us\n")
+    assert "Columns not used: 'owner'" in cli("example", "--network=links.csv", cwd=tmp_path).stderr

@@ -8,7 +8,7 @@ import pytest
 from helpers import SMALL, build, case, flow, lines
 from scipy import stats
 
-from chaincast import compare, simulate
+from chaincast import ChaincastError, compare, simulate
 from chaincast.experiments.intervals import queueing_half_width, student_95
 
 
@@ -87,3 +87,15 @@ def test_intervals_cover_a_nearly_full_queue():
         width = queueing_half_width(means, [(row["delay_error"], row["swings"]) for row in some])
         covered += abs(np.mean(means) - 25.5) <= width
     assert covered >= 0.94 * 400
+
+
+def test_a_cluster_without_workers_is_given_up_with_advice(monkeypatch, capsys):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setenv("CHAINCAST_WORKER_WAIT", "2")
+    place = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=0, **place) as cluster,
+        pytest.raises(ChaincastError, match=r"no workers for 2 seconds.*'dask worker tcp://127"),
+    ):
+        compare(case("paper-shrink"), **SMALL, cluster=cluster.scheduler_address)
+    assert capsys.readouterr().err.count("The cluster has no workers") == 1

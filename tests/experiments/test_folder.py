@@ -1,4 +1,5 @@
 import json
+import resource
 import subprocess
 import sys
 import time
@@ -61,3 +62,36 @@ def test_a_strangers_results_are_kept(tmp_path):
 
 def test_the_fingerprint_that_stored_results_carry_does_not_change():
     assert fingerprint(case("all-features-1"))[:16] == "247bd375f0ff6eac"
+
+
+def on_a_disk_of(size, *words):
+    """The command, where no file can grow beyond so many bytes."""
+    return subprocess.run(
+        [sys.executable, "-m", "chaincast", *map(str, words)],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+    )
+
+
+def test_a_full_disk_gives_one_line_and_loses_no_finished_run(tmp_path):
+    words = [
+        "compare",
+        CASES / "paper-shrink.yaml",
+        "--policies=ucnc",
+        "--loads=0.2,0.5",
+        "--slots=500",
+    ]
+    expected = json.loads(cli(*words, "--json").stdout)["runs"]
+    words += ["--out", tmp_path]
+    journal = tmp_path / "runs.jsonl"
+
+    stopped = on_a_disk_of(2000, *words)
+    assert (stopped.returncode, stopped.stderr.count("\n")) == (2, 1)
+    assert "runs.jsonl cannot be written: File too large. Free some space" in stopped.stderr
+    assert 0 < len([json.loads(line) for line in lines(journal)]) < len(expected)
+    assert json.loads(cli(*words, "--json").stdout)["runs"] == expected
+
+    before = journal.read_bytes()
+    assert on_a_disk_of(1000, *words, "--loads=0.5", "--force").returncode == 2
+    assert (journal.read_bytes(), list(tmp_path.glob(".*"))) == (before, [])

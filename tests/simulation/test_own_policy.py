@@ -75,7 +75,7 @@ def test_your_own_policy_in_compare(tmp_path):
     ]
     assert "mymodule:Mine" in cli(*words, cwd=tmp_path).stdout
     (tmp_path / "mymodule.py").write_text(code.replace("virtual", "physical"))
-    assert "the code of mymodule:Mine" in cli(*words, cwd=tmp_path).stderr
+    assert "settings of mymodule:Mine changed" in cli(*words, cwd=tmp_path).stderr
 
 
 @pytest.mark.parametrize("size", [1e-6, 1, 1e5])

@@ -115,3 +115,16 @@ def test_alpha_is_reported_for_approximate_trees():
 def test_bad_options(options, message):
     with pytest.raises(ChaincastError, match=message):
         simulate(case("paper-shrink"), **options)
+
+
+def test_counts_do_not_pass_64_bits():
+    line = [{"from": at, "to": at + 1, "capacity": 1e15} for at in range(30)]
+    scenario = build(line, [flow(0, 30, 1e12, arrivals="constant")] * 10)
+    with pytest.raises(ChaincastError, match=r"more than can be counted. Run at most 400,000"):
+        simulate(scenario, slots=1_000_000)
+    with pytest.raises(ChaincastError, match="more than can be counted"):
+        Simulation(scenario).step(1_000_000)
+    run = simulate(scenario, "shortest", slots=40_000)
+    assert run.arrived == 4 * 10**17
+    assert run.packet_hops == pytest.approx(1.2e19, rel=1e-3)
+    assert (run.delay.mean, run.throughput) == pytest.approx((30, 1e13))

@@ -27,9 +27,27 @@ def main() -> None:
         except ChaincastError as error:
             print(f"Error: {printable(str(error))}", file=sys.stderr)
             sys.exit(2)
+        finally:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         sys.exit(141)
+    except OSError as error:
+        from chaincast.formats.writing import NO_ROOM
+
+        if error.errno not in NO_ROOM:
+            raise
+        _drop_output()
+        place = error.filename or "the output"
+        print(
+            f"Error: {place} cannot be written: {error.strerror}. Free some space.", file=sys.stderr
+        )
+        sys.exit(2)
+
+
+def _drop_output() -> None:
+    """Or else Python would try once more at exit, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -20,6 +20,7 @@ NONE = -1
 
 def record(**fields: str) -> np.dtype[Any]:
     """A structured type whose fields read as attributes, in Python and in kernels alike."""
+    assert not any(hasattr(np.record, name) for name in fields), "NumPy's attribute would hide it"
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 

@@ -1,4 +1,4 @@
-"""Numba's options, its cache and the compile notice, in one place.
+"""Numba's options and the compile notice, in one place.
 
 Three decorators mark compiled code:
 
@@ -11,23 +11,22 @@ Three decorators mark compiled code:
 
 None of them may allocate. That lets Numba leave out reference counting, which otherwise costs more
 than the work itself when named tuples of arrays pass between small functions.
+
+With ``NUMBA_DISABLE_JIT=1`` all three leave the function as it is.
 """
 
 from __future__ import annotations
 
-import functools
-import hashlib
-import os
 import sys
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
-from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
+from numba.cpython.unsafe import numbers
 
+from chaincast.compiled.cache import cache_home, keep_on_disk
 from chaincast.compiled.pipeline import Pipeline
 
 __all__ = ["as_python", "bound", "entry", "inline", "kernel", "leading_zeros", "trailing_zeros"]
@@ -35,11 +34,17 @@ __all__ = ["as_python", "bound", "entry", "inline", "kernel", "leading_zeros", "
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_CALLS_INTO = {
-    "planning": ("routing",),
-    "control": ("routing",),
-    "simulation": ("routing", "control"),
-}
+
+if numba.config.DISABLE_JIT:
+
+    def leading_zeros(value: int) -> int:
+        return 64 - int(value).bit_length()
+
+    def trailing_zeros(value: int) -> int:
+        return cast(int, np.int64((int(value) & -int(value)).bit_length() - 1))
+
+else:
+    leading_zeros, trailing_zeros = numbers.leading_zeros, numbers.trailing_zeros
 
 
 def kernel(function: F) -> F:
@@ -51,16 +56,17 @@ def inline(function: F) -> F:
 
 
 def entry(function: F) -> F:
-    folder = _cache_folder(function.__module__.split(".")[1])
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
-    try:
-        return _compiled(function, cache=folder is not None, nogil=True)
-    finally:
-        numba.config.CACHE_DIR = previous
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # Compiled code wraps and divides in silence.
+    dispatcher = _compiled(function, nogil=True)
+    keep_on_disk(dispatcher)
+    return dispatcher
 
 
 def bound(function: F, *sample: Any) -> F:
     """An ``entry`` for arguments of exactly the sample's types. It saves working those out anew."""
+    if numba.config.DISABLE_JIT:
+        return function
     dispatcher: Any = function
     return cast(F, dispatcher.compile(tuple(map(numba.typeof, sample))))
 
@@ -72,6 +78,8 @@ def as_python(function: F) -> F:
 
 def _compiled(function: F, **options: bool) -> F:
     """Compile on first use, and only once: a caller's narrow or literal integers count as int64."""
+    if numba.config.DISABLE_JIT:
+        return function
     dispatcher = numba.njit(pipeline_class=Pipeline, **options, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template
 
@@ -81,35 +89,6 @@ def _compiled(function: F, **options: bool) -> F:
 
     dispatcher.get_call_template = lambda args, named: resolve(tuple(map(widen, args)), named)
     return cast(F, dispatcher)
-
-
-@functools.cache
-def _cache_folder(package: str) -> str | None:
-    """A writable folder named after the kernels' source, or None if there is none.
-
-    Numba's own check misses edits to callees in other files; a folder per source text cannot.
-    """
-    root = Path(__file__).parents[1]
-    digest = hashlib.sha256(
-        b"".join(path.read_bytes() for path in sorted(root.glob("compiled/*.py")))
-    )
-    for name in (package, *_CALLS_INTO.get(package, ())):
-        for path in sorted((root / name).rglob("*.py")):
-            source = path.read_bytes()
-            if b"chaincast.compiled.jit" in source or b"record(" in source:
-                digest.update(source)
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in (numba.config.CACHE_DIR, user_cache, root / "__pycache__"):
-        if not base:
-            continue
-        folder = Path(base, "chaincast", f"{package}-{digest.hexdigest()[:16]}")
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return str(folder)
-    return None
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
@@ -122,7 +101,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         if self.said or not module.startswith("chaincast."):
             return
         self.said = True
-        if _cache_folder("routing"):
+        if cache_home():
             later = "later runs start at once"
         else:
             later = "set NUMBA_CACHE_DIR to a writable folder to keep the result"

@@ -132,7 +132,7 @@ def earn(gate: Record, queues: VirtualQueues, arcs: Records, route: Ints, count:
             longest = max(longest, queues.backlog[resource] * queues.slots_per_work[resource])
     gate.batch += (count - gate.batch) * (1.0 if gate.low == 0.0 else 0.05)
     savings = _SAVINGS * narrowest + _BURSTS * gate.patience * gate.burst * gate.batch
-    earned = max(queues.rule.slot - gate.slot, gate.low == 0.0) * gate.claim / pressure
+    earned = max(queues.rule.slot - gate.slot, int(gate.low == 0.0)) * gate.claim / pressure
     gate.credit = min(gate.credit + earned, max(gate.credit, savings + count))
     gate.slot, gate.low = queues.rule.slot, 0.75 * savings
     if gate.credit < count:

@@ -8,14 +8,14 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from chaincast.errors import ChaincastError, listing, plural
 from chaincast.experiments.grid import METHOD, Experiment, Job, Row, migrated
-from chaincast.experiments.identity import identity_of
-from chaincast.formats.writing import UNFINISHED, lock, write_file
+from chaincast.experiments.identity import first_digests, identity_of
+from chaincast.formats.writing import UNFINISHED, lock, write_file, writing
 from chaincast.model.checks.fingerprint import fingerprint
 from chaincast.model.policy import POLICIES
 from chaincast.model.scenario import Scenario
@@ -40,33 +40,64 @@ _CURE = "Choose another folder, or pass --force to replace its results."
 
 
 class Store:
-    def __init__(self, journal: IO[bytes]) -> None:
-        self._journal = journal
+    """The journal, held by this process alone. It only ever has whole lines."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
         self.rows: dict[Job, Row] = {}
-        journal.seek(0)
-        content = journal.read()
+        self._open()
+
+    def _open(self) -> None:
+        with writing(self._path):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._journal = self._path.open("a+b", buffering=0)
+        if not lock(self._journal):
+            self.close()
+            raise ChaincastError(
+                f"another comparison is writing to {self._path.parent}. Wait, or choose another."
+            )
+
+    def load(self) -> None:
+        self._journal.seek(0)
+        content = self._journal.readall()
         whole = content[: content.rfind(b"\n") + 1]  # A killed run may have left half a line.
         for number, line in enumerate(whole.splitlines(), start=1):
             try:
                 row = migrated(json.loads(line))
                 self.rows[_job_of(row)] = row
             except (ValueError, KeyError, TypeError, AttributeError):
-                message = f"{journal.name}, line {number}: this is no run. Delete the line."
+                message = f"{self._path}, line {number}: this is no run. Delete the line."
                 raise ChaincastError(message) from None
-        journal.truncate(len(whole))
+        self._journal.truncate(len(whole))
+
+    def clear(self) -> None:
+        self._journal.truncate(0)
 
     def keep(self, jobs: list[Job]) -> None:
-        """Forget the runs of all other jobs."""
+        """Forget the runs of all other jobs, or of none if the disk is full."""
         kept = {job: self.rows[job] for job in jobs if job in self.rows}
         if len(kept) < len(self.rows):
+            self.close()  # Windows cannot replace an open file.
+            write_file(self._path, b"".join(map(_line, kept.values())))
             self.rows = kept
-            self._journal.truncate(0)
-            for row in kept.values():
-                self.add(row)
+            self._open()
 
     def add(self, row: Row) -> None:
-        self._journal.write(json.dumps(row, allow_nan=False).encode() + b"\n")
-        self._journal.flush()
+        rest, size = _line(row), self._journal.seek(0, os.SEEK_END)
+        with writing(self._path):
+            try:
+                while rest:
+                    rest = rest[self._journal.write(rest) :]
+            finally:
+                if rest:
+                    self._journal.truncate(size)
+
+    def close(self) -> None:
+        self._journal.close()
+
+
+def _line(row: Row) -> bytes:
+    return json.dumps(row, allow_nan=False).encode() + b"\n"
 
 
 @contextmanager
@@ -77,29 +108,21 @@ def open_store(folder: Path, experiment: Experiment, force: bool) -> Iterator[St
     also repeats the runs of an earlier method.
     """
     identity, jobs = identity_of(experiment), experiment.jobs()
+    known = identity | first_digests(experiment.variants)
     if not force:
-        _check_purpose(folder, identity)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        journal = (folder / JOURNAL).open("a+b")
-    except OSError as error:
-        raise ChaincastError(f"{folder} cannot be written: {error.strerror}.") from None
-    with journal:
-        if not lock(journal):
-            raise ChaincastError(
-                f"another comparison is writing to {folder}. Wait, or choose another."
-            )
+        _check_purpose(folder, known)
+    with closing(Store(folder / JOURNAL)) as store:
         try:
-            _check_purpose(folder, identity)
+            _check_purpose(folder, known)
         except ChaincastError:
             if not force:
                 raise
-            journal.truncate(0)
+            store.clear()
             for name in _OUTPUTS:
                 (folder / name).unlink(missing_ok=True)
         for draft in folder.glob(f".*{UNFINISHED}"):
             draft.unlink()
-        store = Store(journal)
+        store.load()
         if not force and (dropped := store.rows.keys() - set(jobs)):
             policy, load, _ = min(dropped)
             raise ChaincastError(
@@ -154,7 +177,7 @@ def _check_purpose(folder: Path, identity: dict[str, Any]) -> None:
     if newer:
         raise ChaincastError(f"{folder} was written by a newer chaincast. Upgrade to resume it.")
     changes = [
-        _DIGESTS.get(key) or f"{key} {theirs.get(key)}, not {value}"
+        _DIGESTS.get(key) or _change(key, theirs.get(key), value)
         for key, value in identity.items()
         if theirs.get(key, value) != value
     ]
@@ -164,3 +187,7 @@ def _check_purpose(folder: Path, identity: dict[str, Any]) -> None:
         raise ChaincastError(
             f"{folder} holds a different experiment ({'; '.join(changes)}). {_CURE}"
         )
+
+
+def _change(key: str, theirs: object, ours: object) -> str:
+    return f"{key} changed" if key.startswith("the code") else f"{key} {theirs}, not {ours}"

@@ -11,6 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from chaincast.experiments.grid import Experiment, Variant
+from chaincast.experiments.workings import workings_digest
 from chaincast.model.checks.fingerprint import fingerprint, terms_digest
 
 
@@ -20,12 +21,16 @@ def identity_of(experiment: Experiment) -> dict[str, Any]:
         "scenario": fingerprint(experiment.scenario),
         "terms": terms_digest(experiment.scenario),
         **{key: getattr(experiment, key) for key in settings},
-        **_digests(experiment.variants),
+        **{
+            f"the code or settings of {label}": workings_digest(policy)
+            for label, (policy, *_) in experiment.variants.items()
+            if not isinstance(policy, str)
+        },
     }
 
 
-def _digests(variants: Mapping[str, Variant]) -> dict[str, str]:
-    """Tells when the code or the settings of your own policy have changed."""
+def first_digests(variants: Mapping[str, Variant]) -> dict[str, str]:
+    """How folders of format 1 know your own policy: by its class's source and its pickle."""
     digests = {}
     for label, (policy, *_) in variants.items():
         if not isinstance(policy, str):

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import sys
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
@@ -11,12 +13,15 @@ from typing import Any
 
 from chaincast.errors import ChaincastError, missing_extra, quote, whole
 from chaincast.experiments.grid import Experiment, Job, Row, run_job
+from chaincast.formats.decoding.quantity import parse_plain
+from chaincast.formats.decoding.text import within
 from chaincast.version import __version__
 
 Report = Callable[[float], None]
 """Told how many jobs' worth of work is done."""
 
 _CONNECT_SECONDS = 15
+_WAIT_VARIABLE, _WAIT_SECONDS = "CHAINCAST_WORKER_WAIT", 30.0
 
 
 def cores_for(workers: int | None) -> int:
@@ -63,6 +68,8 @@ def run_on_cluster(
         import distributed
     except ImportError:
         raise missing_extra("Running on a cluster", "cluster") from None
+    with within(_WAIT_VARIABLE):
+        patience = parse_plain(os.environ.get(_WAIT_VARIABLE) or _WAIT_SECONDS)
     try:
         client = distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -79,14 +86,38 @@ def run_on_cluster(
         ]
         try:
             results = distributed.as_completed(futures, loop=client.loop)
-            for count, future in enumerate(results, start=1):
-                yield future.result()
+            for count in range(1, len(futures) + 1):
+                _await_result(client, results, patience)
+                yield next(results).result()
                 report(count)
-        except (distributed.KilledWorker, CancelledError, ImportError) as error:
+        except (distributed.KilledWorker, CancelledError, ImportError, OSError) as error:
             raise ChaincastError(
                 f"the cluster could not finish a run ({type(error).__name__}: {error}). Check that "
                 "the workers have chaincast and enough memory, then repeat the command to resume."
             ) from None
+
+
+def _await_result(client: Any, results: Any, patience: float) -> None:
+    """Wait for as long as the cluster has workers, and for so many seconds while it has none."""
+    checked = staffed = time.monotonic()
+    said = False
+    while not results.has_ready():
+        time.sleep(0.02)
+        if (now := time.monotonic()) < checked + 1:
+            continue
+        checked = now
+        if client.nthreads():
+            staffed, said = now, False
+        elif now > staffed + patience:
+            raise ChaincastError(
+                f"the cluster has had no workers for {patience:g} seconds. Start some with 'dask "
+                f"worker {client.scheduler.address}', or leave out --cluster, and repeat the "
+                f"command to resume. {_WAIT_VARIABLE} sets a longer wait, in seconds."
+            )
+        elif not said:
+            message = f"The cluster has no workers. Waiting up to {patience:g} seconds for one."
+            print(message, file=sys.stderr, flush=True)
+            said = True
 
 
 def _same(experiment: Experiment) -> Experiment:

@@ -4,34 +4,46 @@ from __future__ import annotations
 
 import contextlib
 import csv
+import errno
 import io
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
 from chaincast.errors import ChaincastError
 
 UNFINISHED = ".unfinished"
+NO_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cure = "Choose another place."
+        if error.errno in NO_ROOM:
+            cure = "Free some space and repeat the command. What was saved before is intact."
+        raise ChaincastError(f"{path} cannot be written: {error.strerror}. {cure}") from None
 
 
 def write_file(path: Path, content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
-    draft = path.parent / f".{path.name}.{os.getpid()}{UNFINISHED}"
-    try:
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        if path.is_symlink() or (path.exists() and not path.is_file()):
+        if (path.exists() and not path.is_file()) or path.absolute().parent == Path("/dev"):
             path.write_bytes(data)
-        else:
+            return
+        target = Path(os.path.realpath(path))
+        draft = target.parent / f".{target.name}.{os.getpid()}{UNFINISHED}"
+        try:
             draft.write_bytes(data)
-            draft.replace(path)
-    except OSError as error:
-        with contextlib.suppress(OSError):
-            draft.unlink()
-        raise ChaincastError(
-            f"{path} cannot be written: {error.strerror}. Choose another place."
-        ) from None
+            draft.replace(target)
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
 
 
 def lock(file: IO[bytes]) -> bool:

@@ -205,3 +205,4 @@ class Study(Result):
         yield self.headline
         yield from (f"{topic}: {text}" for topic, text in self.answers())
         yield f"{self.method} The report lists {plural(len(self.notes), 'assumption')}."
+        yield from (f"Note: {note}" for note in self.plan.scenario.notes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from chaincast.compiled.arrays import Records, record
 from chaincast.compiled.jit import inline
 
-ENTRY = record(key="f8", item="i8")
+ENTRY = record(key="f8", value="i8")
 
 
 @inline
@@ -19,14 +19,14 @@ def push(heap: Records, size: int, key: float, item: int) -> int:
         heap[hole] = heap[parent]
         hole = parent
     heap[hole].key = key
-    heap[hole].item = item
+    heap[hole].value = item
     return size + 1
 
 
 @inline
 def pop(heap: Records, size: int) -> tuple[float, int, int]:
     """Remove the least entry. Returns its key, its item and the new size."""
-    key, item = heap[0].key, heap[0].item
+    key, item = heap[0].key, heap[0].value
     size -= 1
     last = heap[size].key
     hole, child = 0, 1

@@ -16,6 +16,7 @@ try:
     import uvicorn
 
     from chaincast.server.app import create_app
+    from chaincast.server.connection import BoundedProtocol
     from chaincast.server.guard import is_loopback
 except ImportError:
     raise missing_extra("The server", "serve") from None
@@ -70,7 +71,14 @@ def serve(
         print(f"Note: {note}", file=sys.stderr)
     name = f"[{host}]" if ":" in host else host
     print(f"Serving on http://{name}:{listener.getsockname()[1]}", file=sys.stderr, flush=True)
-    config = uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=5)
+    config = uvicorn.Config(
+        app,
+        http=BoundedProtocol,
+        ws="none",
+        log_level="warning",
+        access_log=False,
+        timeout_graceful_shutdown=5,
+    )
     uvicorn.Server(config).run([listener])
 
 

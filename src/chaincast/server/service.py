@@ -44,6 +44,7 @@ class Service:
         self._replies = OrderedDict((reply.key, reply) for reply in state.replies())
         self._reply_bytes = sum(len(reply.body) for reply in self._replies.values())
         self._unsaved: list[Reply] = []
+        self._failing = False
         self._under_way: dict[str, asyncio.Event] = {}
         for event in state.events():
             if event.risk is None or event.risk in controller.scenario.network.risks:
@@ -115,7 +116,14 @@ class Service:
             )
         except sqlite3.Error as error:
             self._unsaved = (replies + self._unsaved)[-REMEMBERED_KEYS:]
-            print(f"The queues could not be saved: {error}", file=sys.stderr)
+            if not self._failing:
+                message = f"The queues cannot be saved: {error}. Serving goes on; free some space."
+                print(message, file=sys.stderr, flush=True)
+            self._failing = True
+        else:
+            if self._failing:
+                print("The queues are being saved again.", file=sys.stderr, flush=True)
+            self._failing = False
 
     def close(self) -> None:
         for threads in self._tree_threads:

@@ -54,6 +54,10 @@ class StateFile:
                 raise ChaincastError(
                     f"another server holds {path}. Stop it, or use another file."
                 ) from None
+            if error.sqlite_errorname.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+                raise ChaincastError(
+                    f"{path} cannot be written: {error}. Free some space."
+                ) from None
             raise ChaincastError(
                 f"{path} is no usable state file ({error}). Choose another."
             ) from None

@@ -74,6 +74,7 @@ class Simulation:
         self._judge = Judge(self._network, prover, terms)
         self._arrivals = Arrivals(scenario, self._scale, options.seed)
         self._block = self._arrivals.next_block()
+        self._arrivals.check_length(slots)
         self._events = deque(scenario.events)
         self._state = NetworkState(scenario.network, scenario.resources)
         self.stopped_early = False
@@ -86,6 +87,7 @@ class Simulation:
 
     def step(self, slots: int = 1) -> None:
         end = self.slot + whole(slots, "slots", most=limits.SLOTS - self.slot)
+        self._arrivals.check_length(end)
         try:
             while self.slot < end and not self.stopped_early:
                 self._advance(end)

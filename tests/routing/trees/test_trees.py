@@ -1,6 +1,7 @@
 import itertools
 import math
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import naive
 import networkx as nx
@@ -12,8 +13,10 @@ from helpers import needs_shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import chaincast
 from chaincast import ChaincastError, steiner_tree
 from chaincast.routing.graph import ARC, build_graph
+from chaincast.routing.trees import program
 from chaincast.routing.trees.program import solve_program
 
 
@@ -144,3 +147,19 @@ def test_bad_graphs(weight, terminal, message):
     graph = nx.DiGraph([(0, 1, {"weight": weight}), (2, 1, {})])
     with pytest.raises(ChaincastError, match=message):
         steiner_tree(graph, 0, [terminal])
+
+
+def test_trees_that_need_the_integer_program_in_two_threads(monkeypatch):
+    def cheapest(seed):
+        draw, cube = np.random.default_rng(seed), nx.hypercube_graph(6)
+        nx.set_edge_attributes(
+            cube, {edge: int(draw.integers(100, 200)) for edge in cube.edges}, "weight"
+        )
+        root, *terminals = [corner for corner in cube if sum(corner) % 2 == 0][:24]
+        return chaincast.steiner_tree(cube, root, terminals, method="exact").cost
+
+    solve, calls = program.solve_interruptibly, []
+    monkeypatch.setattr(program, "solve_interruptibly", lambda model: calls.append(solve(model)))
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(cheapest, range(3))) == [cheapest(seed) for seed in range(3)]
+    assert len(calls) >= 4

@@ -70,6 +70,7 @@ def label_speed(label: str) -> Quantity | None:
 
     Links are sold in bits, so a label's ``GB/s`` is taken for a slip of the pen.
     """
+    label = " ".join(label.split())
     if len(label) > 200 or _HEDGE.search(_SPEED.sub(" ", label)):
         return None
     matches = sorted(_SPEED.finditer(label), key=lambda match: match["rate"] is None)

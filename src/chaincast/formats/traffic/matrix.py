@@ -12,6 +12,7 @@ from chaincast.formats.decoding.quantity import RATES, Unit, find_unit
 from chaincast.formats.decoding.tables.header_row import body_of, find_columns, has_ends
 from chaincast.formats.decoding.tables.table import (
     BLANKS,
+    DASHES,
     HEADER_ROWS,
     Cell,
     Row,
@@ -91,6 +92,7 @@ def read_matrix(matrix: Matrix, nodes: Spellings) -> list[Demand]:
     table, above, (header_number, header), rows = matrix
     table.take()
     notes = table.notes
+    rows = [row for row in rows if any(cell not in DASHES for cell in row[1])]
     side = min((next(i for i, c in enumerate(cells) if c != "") for _, cells in rows), default=0)
     unit = _unit_in([header[: side + 1], *(cells for _, cells in above)])
     mark = table.settle_mark((number, cell) for number, cells in rows for cell in cells[side + 1 :])
@@ -98,6 +100,8 @@ def read_matrix(matrix: Matrix, nodes: Spellings) -> list[Demand]:
 
     def node(cell: Cell, figures: Iterable[Cell]) -> str | None:
         """None for totals and remarks."""
+        if cell == "":
+            raise ChaincastError("each row of a matrix starts with its source's name. Add it.")
         name, known = as_name(name_in(cell)), nodes.find(cell)
         if known or not (is_total(name) or not any(NUMERAL.match(text_of(c)) for c in figures)):
             return known or name

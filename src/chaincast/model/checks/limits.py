@@ -14,6 +14,7 @@ LATENCY_SLOTS = 10_000_000
 TRACE_VALUES = 200_000_000
 SLOTS = 2**40
 PACKETS_PER_SLOT = 1e12
+PACKETS = 4e18
 
 
 def check(count: float, limit: float, what: str) -> None:

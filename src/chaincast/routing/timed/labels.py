@@ -183,16 +183,16 @@ def list_arcs(labels: Labels, found: int, route: Ints) -> int:
     Returns how many there are. Where arcs cost nothing, two branches of a tree may meet again.
     """
     stack, height, length = labels.heap, 1, 0
-    stack[0].item = found
+    stack[0].value = found
     while height:
         height -= 1
-        label = labels.items[stack[height].item]
+        label = labels.items[stack[height].value]
         if label.arc != NONE:
             if length < len(route):
                 route[length] = label.arc
             length += 1
         for part in (label.first, label.second):
             if part != NONE:
-                stack[height].item = part
+                stack[height].value = part
                 height += 1
     return length

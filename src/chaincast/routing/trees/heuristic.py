@@ -70,7 +70,7 @@ def grow_by_paths(graph: Graph, root: int, terminals: Ints, space: Workspace) ->
 def _drop_stale(heap: Records, size: int, distance: Floats) -> int:
     kept = 0
     for index in range(size):
-        key, vertex = heap[index].key, heap[index].item
+        key, vertex = heap[index].key, heap[index].value
         if key <= distance[vertex]:
             kept = push(heap, kept, key, vertex)
     return kept
@@ -145,5 +145,5 @@ def _nearest_attached(
     for vertex in space.visited[:settled]:
         search.distance[vertex] = np.inf
     for index in range(size):
-        search.distance[search.heap[index].item] = np.inf
+        search.distance[search.heap[index].value] = np.inf
     return found

@@ -10,6 +10,7 @@ import numpy as np
 
 from chaincast.compiled.arrays import Flags, Floats, Ints
 from chaincast.routing.graph import Graph
+from chaincast.routing.solver import solve_interruptibly
 
 
 def solve_program(
@@ -43,10 +44,7 @@ def solve_program(
     rows = np.stack((base + tails, base + heads, coupling), axis=-1).reshape(flows, 3)
     _add_columns(model, np.zeros(flows), rows, np.array([-1.0, 1.0, 1.0]))
     model.changeColsIntegrality(arcs, np.arange(arcs), np.ones(arcs, np.uint8))
-    model.HandleKeyboardInterrupt = True
-    model.solve()
-    if model.getModelStatus() == highspy.HighsModelStatus.kInterrupt:
-        raise KeyboardInterrupt
+    solve_interruptibly(model)
 
     solution = model.getSolution()
     bought = np.zeros(len(cost), np.bool_)

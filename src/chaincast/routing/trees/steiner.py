@@ -77,7 +77,8 @@ def steiner_tree(
                 missed.append(quote(nodes[terminal]))
         raise ChaincastError(f"no path leads from {quote(root)} to {listing(missed)}.")
     edges = [(nodes[arc[0]], nodes[arc[1]]) for arc in arrays.arcs[tree.arcs].tolist()]
-    return SteinerTree(edges, tree.cost, tree.bound, tree.bound == tree.cost)
+    found, bound = float(tree.cost), float(tree.bound)
+    return SteinerTree(edges, found, bound, bound == found)
 
 
 def _as_arrays(graph: nx.Graph, index: dict[Hashable, int], weight: str | None) -> Graph:

@@ -43,12 +43,22 @@ class Arrivals:
         self._duty = self._switch[:, 0] / self._switch.sum(axis=1)
         self._on = self._random.random(len(self._bursty)) < self._duty
         self._owed = np.zeros(len(self._constant))
+        self._most_per_slot = scale * _peak_copies(scenario, self._bursty, self._duty)
         self.end = 0
         """The first slot after the last block."""
 
     def fork(self) -> Arrivals:
         """A copy that draws what this would."""
         return copy.deepcopy(self, {id(self._scenario): self._scenario})
+
+    def check_length(self, slots: int) -> None:
+        """Refuse a run whose counts could pass 64 bits."""
+        if self._most_per_slot * slots > limits.PACKETS:
+            most = int(limits.PACKETS / self._most_per_slot)
+            raise ChaincastError(
+                f"at these rates {slots:,} slots could bring over {limits.PACKETS:g} packets, "
+                f"which is more than can be counted. Run at most {most:,}, or use a larger packet."
+            )
 
     def next_block(self) -> Block:
         start, rates = self.end, self._scenario.rates_at(self.end) * self._scale
@@ -111,6 +121,17 @@ class Arrivals:
         active = np.empty((length, len(rates)), bool)
         _run_chains(self._on, self._switch, self._random.random(active.shape), active)
         return np.asarray(self._random.poisson(active * (rates / self._duty)))
+
+
+def _peak_copies(scenario: Scenario, bursty: Ints, duty: Floats) -> float:
+    """The most packets per slot, with one for each destination, since a queue may hold them all."""
+    peaks = {flow.name: flow.rate for flow in scenario.flows}
+    for trace in scenario.traces:
+        peaks.update(zip(trace.flows, trace.rates.max(axis=0).tolist(), strict=True))
+    rates = np.array(list(peaks.values()), np.float64)
+    rates[bursty] /= duty
+    nodes = len(scenario.network.nodes)
+    return float(rates @ [1 if f.cast == "anycast" else len(f.to) or nodes for f in scenario.flows])
 
 
 @entry

@@ -38,8 +38,8 @@ from chaincast.simulation.engine.transit import (
     short_of_room,
 )
 
-QUEUE = record(packets="i8", head="i8", tail="i8", size="f8", bias="f8", exit="?")
-"""``size`` is a packet's size at this stage, and ``bias`` is added to the backlog."""
+QUEUE = record(packets="i8", head="i8", tail="i8", bulk="f8", bias="f8", exit="?")
+"""``bulk`` is a packet's size at this stage, and ``bias`` is added to the backlog."""
 MOVE = record(source="i4", target="i4", work="f8")
 """A way for a resource to take a packet from one queue to another."""
 
@@ -49,7 +49,7 @@ _MOST_MOVES = 50_000_000
 class Commodities(NamedTuple):
     queues: Records
     height: Floats
-    """Per queue, (backlog + bias) * size, as of the start of the slot's service."""
+    """Per queue, (backlog + bias) * bulk, as of the start of the slot's service."""
     moves: Records
     """Resource r has ``moves[first_move[r]:first_move[r + 1]]``."""
     first_move: Ints
@@ -131,7 +131,7 @@ def _commodity(
     distances_to(graph, size[graph.arcs["tail"]] ** 2, search, np.array(ends, np.int32))
     hopeful = search.distance < np.inf
     queues = np.zeros(len(size), QUEUE)
-    queues["head"], queues["size"] = NONE, size
+    queues["head"], queues["bulk"] = NONE, size
     queues["bias"] = eta * np.where(hopeful, search.distance, 0.0) / size
     queues["exit"][list(ends)] = True
     arcs = graph.arcs[hopeful[graph.arcs["head"]] & ~queues["exit"][graph.arcs["tail"]]]
@@ -157,7 +157,7 @@ def _run_slots(transit: Transit, state: Commodities, arrivals: Block, until: int
         else:
             for index in range(len(state.queues)):
                 queue = state.queues[index]
-                state.height[index] = (queue.packets * queue.size + queue.bias) * queue.size
+                state.height[index] = (queue.packets * queue.bulk + queue.bias) * queue.bulk
             for resource in range(len(state.capacity)):
                 if state.capacity[resource] > 0.0:
                     _serve(transit, state, resource)

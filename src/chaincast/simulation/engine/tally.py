@@ -17,7 +17,7 @@ TOTALS = record(
     arrived="i8",
     delivered="i8",
     rejected="i8",
-    hops="i8",
+    hops="f8",
     delay="f8",
     backlog="f8",
     warmup="i8",
@@ -27,6 +27,7 @@ TOTALS = record(
 )
 """``delay`` adds up over packets and ``backlog`` over slots, both from the start of the run.
 
+``hops`` is a float, since it has no bound; it is exact up to 2**53.
 Packets born from ``warmup`` until ``end`` are measured. A slot is so many ``ticks`` of a histogram.
 """
 FLOW = record(

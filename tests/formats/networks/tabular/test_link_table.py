@@ -35,6 +35,10 @@ def test_a_list_without_a_header():
         ("Oslo,Bern,5 ms,1 Gbps\n", [("Oslo", "Bern", 1000)]),
         ("Source,Sink,1 Gbps\nSink,X,1 Gbps\n", [("Source", "Sink", 1000), ("Sink", "X", 1000)]),
         ("My links\n\n0 1 1 Gbps\n1 2 2,5 Gbps\n", [("0", "1", 1000), ("1", "2", 2500)]),
+        (
+            "```csv\nA,B,n/a\nB,C,1G\nC,A,1G\n```\n",
+            [("A", "B", None), ("B", "C", 1000), ("C", "A", 1000)],
+        ),
         ("# a comment\nA B\nB C\n", [("A", "B", None), ("B", "C", None)]),
         (
             "New York,Los Angeles\nLos Angeles,Reno\n",

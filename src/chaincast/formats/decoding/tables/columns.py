@@ -106,8 +106,10 @@ class Columns:
         kept: list[Row] = []
         self._skipped = [row for row in self.above if sum(cell != "" for cell in row[1]) > 2]
         for row in self.rows:
-            filled = any(cell != "" for column, cell in enumerate(row[1]) if column in used)
-            (kept if filled else self._skipped).append(row)
+            if any(cell not in DASHES for column, cell in enumerate(row[1]) if column in used):
+                kept.append(row)
+            elif any(cell not in DASHES for cell in row[1]):
+                self._skipped.append(row)
         self.rows = kept
 
     def _check_widths(self) -> None:

@@ -24,6 +24,7 @@ from chaincast.formats.decoding.tables.table import (
 
 _SEPARATORS = "\t;,|"
 _RULE = re.compile(r"[-=:+|\s]{5,}")
+_FENCE = re.compile(r"^```\w*$", re.M)
 _CELLS = {
     "aligned": re.compile(r'"([^"]*)"|(\S+(?: \S+)*)'),
     "spaced": re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]{0,30}[)\]])?)'),
@@ -31,6 +32,7 @@ _CELLS = {
 
 
 def read_delimited(text: str) -> Table:
+    text = _FENCE.sub("", text) if "```" in text else text
     hint = re.match(r'"?sep=(.)"?[ \t]*\n', text, re.I)
     if hint:
         text = text[hint.end() - 1 :]

@@ -10,6 +10,7 @@ from chaincast.formats.decoding.headers import MEASURED, meaning_of, split_unit
 from chaincast.formats.decoding.quantity import RATES, Unit, find_rate_unit
 from chaincast.formats.decoding.tables.columns import Columns
 from chaincast.formats.decoding.tables.table import (
+    BLANKS,
     DASHES,
     HEADER_ROWS,
     Cell,
@@ -85,7 +86,7 @@ def starts_with_header(rows: list[Row]) -> bool:
     if len(rows) < 2 or any(map(holds_figure, rows[0][1])):
         return False
     pairs = zip(rows[0][1], rows[1][1], strict=False)
-    worded = any(one not in DASHES and holds_figure(other) for one, other in pairs)
+    worded = any(str(one).lower() not in BLANKS and holds_figure(other) for one, other in pairs)
     return worded or str(rows[0][1][0]).lower() in _NEVER_NODES
 
 
@@ -102,7 +103,7 @@ def _is_link(table: Table, position: int, meanings: list[str]) -> bool:
     named = str(cells[at[0]]).lower() in _NEVER_NODES
     if any(map(holds_figure, cells)):
         return recurs or not named
-    return recurs and not named and len(cells) == 2
+    return recurs and not named and (len(cells) == 2 or len(str(cells[at[0]])) == 1)
 
 
 def _add_units(header: list[str], meanings: list[str], cells: list[Cell]) -> bool:

@@ -110,6 +110,9 @@ class _Book:
         if isinstance(value, int | float) and not isinstance(value, bool):
             shown = as_shown(float(value), cell.number_format)
             return Shown(value, shown) if shown else float(value)
+        typed = isinstance(value, str) and re.fullmatch(r"[0-9]{1,15}", value)  # A number as text.
+        if typed and (shown := as_shown(float(value), cell.number_format)):
+            return Shown(float(value), shown)
         return _text(value)
 
 

@@ -19,13 +19,13 @@ def headless_links(table: Table, file_name: str) -> Columns | None:
     """None unless the table looks like two ends to a row, and then perhaps some figures."""
     rows = [row for row in body_of(table)[:_SAMPLE] if not text_of(row[1][0]).startswith("#")]
     full = [cells for _, cells in rows if len(cells) > 1 and "" not in cells[:2]]
-    if not full or 2 * len(full) <= len(rows) or starts_with_header(rows):
-        return None
     if _is_square(rows):
         raise ChaincastError(
-            "this is a square of numbers. As demands, name it under 'demands' in a scenario. "
+            "this is a square matrix. As demands, name it under 'demands' in a scenario. "
             "As a network, list its links with 'from', 'to' and 'capacity'."
         )
+    if not full or 2 * len(full) <= len(rows) or starts_with_header(rows):
+        return None
     width = max(map(len, full))
     kinds = [_kind([c[at] for c in full if at < len(c)]) for at in range(2, width)]
     joined = any(end in cells[:2] for end in full[0][:2] for cells in full[1:])
@@ -72,8 +72,10 @@ def _kind(cells: list[Cell]) -> str | None:
 
 
 def _is_square(rows: list[Row]) -> bool:
-    """Whether it has nothing on its diagonal, and only figures."""
+    """Whether it has the same names along its top and its side, or nothing on its diagonal."""
     cells = [row for _, row in rows]
+    if len(cells) > 2 and cells[0][1:] == [row[0] for row in cells[1:]]:
+        return True
     return len(cells) > 2 and all(
         len(row) == len(cells) and text_of(row[at]) in ("0", "0.0", "")
         for at, row in enumerate(cells)

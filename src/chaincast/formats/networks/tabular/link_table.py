@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import unicodedata
+
 from chaincast.errors import ChaincastError, listing, quote
 from chaincast.formats.decoding.quantity import RATES, Quantity
 from chaincast.formats.decoding.speeds import label_speed
@@ -116,9 +118,8 @@ class _LinkReader:
 def _note_lookalikes(topology: Topology) -> None:
     spellings: dict[str, list[str]] = {}
     for name in topology.nodes:
-        spellings.setdefault(name.casefold(), []).append(name)
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        spellings.setdefault(plain, []).append(name)
     alike = [" and ".join(map(quote, names)) for names in spellings.values() if len(names) > 1]
     if alike:
-        topology.notes.append(
-            f"Names that differ only in case are different nodes: {listing(alike, 3)}."
-        )
+        topology.notes.append(f"Names that look alike are different nodes: {listing(alike, 3)}.")

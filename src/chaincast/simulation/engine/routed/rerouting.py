@@ -8,6 +8,8 @@ batch's first packet.
 
 from __future__ import annotations
 
+import numpy as np
+
 from chaincast.compiled.arrays import NONE, Floats, Records
 from chaincast.compiled.jit import entry, kernel
 from chaincast.control.virtual_queues import VirtualQueues, book
@@ -90,5 +92,5 @@ def strand_queued(fabric: Fabric, queues: VirtualQueues) -> bool:
             index = following
         if station.waiting == 0:
             station.queued = 0.0
-            scheduler.busy[resource >> 6] &= ~(1 << (resource & 63))
+            scheduler.busy[resource >> 6] &= ~(np.int64(1) << (resource & 63))
     return finished

@@ -55,7 +55,7 @@ def join(transit: Transit, scheduler: Scheduler, index: int, step: Record) -> No
     station.waiting += 1
     station.packets += batches[index].count
     station.queued += batches[index].count * step.work
-    scheduler.busy[resource >> 6] |= 1 << (resource & 63)
+    scheduler.busy[resource >> 6] |= np.int64(1) << (resource & 63)
     append(batches, scheduler.lines[resource * scheduler.width + rank], index)
 
 

@@ -71,7 +71,7 @@ def store_route(
 def place_among_recent(flow: int, route: Ints) -> int:
     mixed = 0
     for position in range(len(route)):
-        mixed = (mixed + route[position]) * 0x9E3779B1 & 0xFFFFFFFF
+        mixed = (int(mixed) + int(route[position])) * 0x9E3779B1 & 0xFFFFFFFF
     return flow * RECENT_ROUTES + (mixed * RECENT_ROUTES >> 32)
 
 
