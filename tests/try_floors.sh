@@ -10,7 +10,8 @@ trap 'rm -rf "$place"' EXIT
 import pathlib, tomllib
 
 project = tomllib.loads(pathlib.Path("pyproject.toml").read_text())["project"]
-for group in (project["dependencies"], *project["optional-dependencies"].values()):
+extras = project["optional-dependencies"]
+for group in (project["dependencies"], *(extras[name] for name in extras.keys() - {"test", "dev"})):
     print(*(each.replace(">=", "==") for each in group if ">=" in each), sep="\n")
 PYTHON
 "$place/venv/bin/pip" install --quiet --disable-pip-version-check \

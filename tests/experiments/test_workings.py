@@ -10,9 +10,18 @@ POLICY = """
 import functools, threading
 import numpy as np
 import tuning
+from random import random
 from tuning import shape
 
 GAIN = 2.0
+NOISE, SEEDED = np.random.default_rng(), np.random.default_rng(77)
+
+class Table(dict):
+    def __missing__(self, key):
+        return 0.125 + random() + NOISE.random() + SEEDED.random()
+
+def minus(a, b):
+    return a - b
 
 @functools.cache
 def bias():
@@ -31,6 +40,7 @@ class Mine(Base):
         self.avoid = {"a -> b", "b -> c", "c -> d", ("x", frozenset("pqr"))}
         self.seen = {name: 0 for name in self.avoid}
         self.weights, self.lock, self.me = np.ones(4), threading.Lock(), self
+        self.table, self.minus = Table(), minus
 
     def prices(self, seen):
         heavy = seen.slot in {"one", "two", "three"}
@@ -74,7 +84,13 @@ def test_it_is_the_same_in_every_process_and_after_edits_that_change_nothing(tmp
         "OFFSET = 0.5",
         "**1.5",
         "0.9",
+        "0.125",
+        "rng(77",
     ],
 )
 def test_any_edit_that_matters_changes_it(tmp_path, first, old):
     assert digest(tmp_path, 0, old, old + "1") != first
+
+
+def test_the_names_of_arguments_matter(tmp_path, first):
+    assert digest(tmp_path, 0, "(a, b):\n    return a - b", "(b, a):\n    return b - a") != first

@@ -10,6 +10,7 @@ import contextlib
 import dis
 import hashlib
 import importlib.util
+import random
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -42,6 +43,9 @@ _BOOKKEEPING = (
     "__orig_bases__",
 )
 _DEEPEST = 100
+_UNCHOSEN = 2**96
+"""A seed this large came from the operating system, and is another in each process."""
+_SHARED_GENERATORS = [getattr(draw, "__self__", None) for draw in (random.random, np.random.rand)]
 
 
 def workings_digest(policy: object) -> str:
@@ -74,6 +78,13 @@ class _Digester:
         elif isinstance(value, Mapping):
             keys = sorted(value, key=_Digester(self._home).digest)
             yield from (part for key in keys for part in (key, value[key]))
+            if self._is_own(type(value).__module__):
+                yield from (type(value), getattr(value, "__dict__", None))
+        elif isinstance(value, np.random.Generator):
+            seed = getattr(value.bit_generator.seed_seq, "entropy", None)
+            yield None if isinstance(seed, int) and seed >= _UNCHOSEN else seed
+        elif any(value is shared for shared in _SHARED_GENERATORS):
+            yield type(value)
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             yield from (str(value.dtype), value.shape, value.tobytes())
         elif isinstance(value, Scenario):
@@ -86,7 +97,8 @@ class _Digester:
     def _code(self, value: Any) -> list[Any]:
         """Empty for what is no code."""
         if isinstance(value, CodeType):
-            return [value.co_code, value.co_consts, value.co_names]
+            arguments = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
+            return [value.co_code, value.co_consts, value.co_names, arguments]
         if isinstance(value, MethodType):
             return [value.__func__, value.__self__]
         if isinstance(value, property):

@@ -42,6 +42,7 @@ _LIKELY = {
     + " endz endpointz todevice targetdevice destinationdevice topop remotedevice router2",
     "capacity": "commitrate portspeed circuitspeed interfacespeed bandwith",
     "name": "sitename device devicename hostname",
+    "flow": "series",
     "time": "interval period hour epoch starttime",
 }
 _LAST_RESORTS = {"from": "terminationa", "to": "terminationb terminationz"}

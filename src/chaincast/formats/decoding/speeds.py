@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from chaincast.errors import ChaincastError, number
+from chaincast.errors import ChaincastError, number, quote
 from chaincast.formats.decoding.numerals import parse_number
 from chaincast.formats.decoding.quantity import (
     RATES,
@@ -30,8 +30,7 @@ _SPEED = re.compile(
 _HEDGE = re.compile(
     r"[\d<>≤≥~?+]|\b(to|or|than|under|over|above|below|least|multiple|n\s*x)\b", re.I
 )
-
-
+_INTERFACE = re.compile(r"\b(?:gi|te|fa|hu|eth?|ge|xe|\w*ethernet)-?\d+(?:/\d+)+\b", re.I)
 _PORTS = re.compile(
     r"(?:(\d{1,4}) ?[x×*] ?)?(\d[\d.,]*) ?([a-z][a-z/]*?)(?: ?[x×*] ?(\d{1,4}))?", re.I | re.A
 )
@@ -52,6 +51,15 @@ def parse_speed(value: object, mark: str | None = None) -> Quantity:
     return parse_quantity(value, mark)
 
 
+def parse_capacity(value: object, mark: str | None = None) -> Quantity:
+    """As ``parse_speed``, in a file of data, where ``100/20`` is two speeds and no fraction."""
+    if isinstance(value, str) and re.fullmatch(r"\s*[\d.,]+\s*/\s*\d+\s*", value):
+        raise ChaincastError(
+            f"{quote(value)} looks like two speeds. Give one, or a one-way link for each direction."
+        )
+    return parse_speed(value, mark)
+
+
 def is_figure(text: str) -> bool:
     """Whether a cell holds a number or a speed, rather than a name or a header."""
     return bool(_FIGURE.fullmatch(text) or _SPEED.fullmatch(text))
@@ -70,7 +78,7 @@ def label_speed(label: str) -> Quantity | None:
 
     Links are sold in bits, so a label's ``GB/s`` is taken for a slip of the pen.
     """
-    label = " ".join(label.split())
+    label = " ".join(_INTERFACE.sub(" ", label[:400]).split())
     if len(label) > 200 or _HEDGE.search(_SPEED.sub(" ", label)):
         return None
     matches = sorted(_SPEED.finditer(label), key=lambda match: match["rate"] is None)

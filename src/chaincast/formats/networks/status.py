@@ -12,7 +12,8 @@ _IN = re.compile(
 )
 _OUT = re.compile(
     r"planned|proposed|ordered|provisioning|pending|offline|down|inactive|disabled|decom\w*|"
-    r"deprovision\w*|outofservice|retired|cancell?ed|ceased|terminated|disconnected|failed|no|false"
+    r"deprovision\w*|outofservice|retired|cancell?ed|ceased|terminated|disconnected|failed|no|false|"
+    rf"0|n|not?(?:{_IN.pattern})"
 )
 
 

@@ -7,9 +7,15 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from chaincast.errors import ChaincastError, listing, plural, quote
+from chaincast.formats.decoding.headers import meaning_of
 from chaincast.formats.decoding.numerals import NUMERAL
-from chaincast.formats.decoding.quantity import RATES, Unit, find_unit
-from chaincast.formats.decoding.tables.header_row import body_of, find_columns, has_ends
+from chaincast.formats.decoding.quantity import Unit
+from chaincast.formats.decoding.tables.header_row import (
+    body_of,
+    find_columns,
+    has_ends,
+    rate_units_in,
+)
 from chaincast.formats.decoding.tables.table import (
     BLANKS,
     DASHES,
@@ -94,7 +100,9 @@ def read_matrix(matrix: Matrix, nodes: Spellings) -> list[Demand]:
     notes = table.notes
     rows = [row for row in rows if any(cell not in DASHES for cell in row[1])]
     side = min((next(i for i, c in enumerate(cells) if c != "") for _, cells in rows), default=0)
-    unit = _unit_in([header[: side + 1], *(cells for _, cells in above)])
+    corner = " ".join(map(text_of, header[: side + 1])).strip()
+    titles = [text_of(cell) for _, cells in above for cell in cells]
+    unit = _unit_of(table, corner, titles)
     mark = table.settle_mark((number, cell) for number, cells in rows for cell in cells[side + 1 :])
     skipped: dict[str, None] = {}
 
@@ -141,14 +149,32 @@ def read_matrix(matrix: Matrix, nodes: Spellings) -> list[Demand]:
         )
     if unknowns:
         notes.append(f"In the demand matrix, {plural(unknowns, 'unknown value')} counted as zero.")
+    if _is_transposed(corner, titles, notes):
+        return [each._replace(source=each.target, target=each.source) for each in demands]
     return demands
 
 
-def _unit_in(rows: list[list[Cell]]) -> Unit | None:
-    """A rate's unit in the corner of a matrix, or else in its title."""
-    for cell in (cell for cells in rows for cell in cells):
-        for word in re.findall(r"[A-Za-z]+(?:/[A-Za-z]+)?", text_of(cell)):
-            unit = find_unit(word)
-            if unit and unit.kind in RATES:
-                return unit
-    return None
+def _unit_of(table: Table, corner: str, titles: list[str]) -> Unit | None:
+    """That in the corner. Else the ``unit`` key has its say, and else a title."""
+    units = rate_units_in(corner)
+    if not units and not table.hints.unit:
+        units = rate_units_in(" ; ".join([*titles, table.sheet or ""]))
+    if len({unit[:2] for unit in units}) > 1:
+        names = listing(sorted(unit.text for unit in units))
+        raise ChaincastError(f"the matrix's titles name the units {names}. Give one as 'unit'.")
+    return min(units, default=None)
+
+
+def _is_transposed(corner: str, titles: list[str], notes: list[str]) -> bool:
+    """Whether the labels put the sources along the top."""
+    labels = [meaning_of(word) for word in re.findall(r"[A-Za-z]{2,}", corner)]
+    ends = [label for label in labels if label in ("from", "to")]
+    if ends[:1] != ["to"]:
+        return False
+    transposed = "from" in (*ends, *map(meaning_of, titles))
+    notes.append(
+        f"The demand matrix has {quote(corner)} in its corner, and its sources were taken to be "
+        + ("along the top. 'From \\ To'" if transposed else "down the side. 'To \\ From'")
+        + " there says otherwise."
+    )
+    return transposed

@@ -105,7 +105,7 @@ def _turns(readings: list[Reading], times: list[float], apart: bool, notes: list
     again = {time for (time, _), count in counts.items() if count > 1}
     once = {time for (time, _), count in counts.items() if count != 2}
     label = next(r.label for r, turn in zip(readings, turns, strict=True) if turn)
-    if again.isdisjoint(once) and ":" in label and _clocks_go_back(again, bool(once)):
+    if again.isdisjoint(once) and ":" in label and _clocks_go_back(again, once):
         notes.append(
             f"The hour from {quote(label)} comes twice, as when clocks go back, so its samples "
             "were kept apart. 'repeats: add' adds them up."
@@ -119,14 +119,14 @@ def _turns(readings: list[Reading], times: list[float], apart: bool, notes: list
     return [0] * len(readings)
 
 
-def _clocks_go_back(repeated: set[float], others: bool) -> bool:
-    """Whether all these times are within an hour of the night, at most one such to a season."""
+def _clocks_go_back(repeated: set[float], others: set[float]) -> bool:
+    """Whether the repeated times are a whole hour of the night, at most one such to a season."""
     hours = sorted({time // _HOUR for time in repeated})
     if any(hour % 24 not in _NIGHT for hour in hours) or any(
         b - a < 2400 for a, b in pairwise(hours)
     ):
         return False
     if others or not 0 < hours[0] < 1e6:
-        return others
+        return bool(others) and set(hours).isdisjoint(time // _HOUR for time in others)
     day = datetime.fromtimestamp((hours[0] + 1) * _HOUR, UTC)
     return day.weekday() == 6 and day.month in (3, 4, 10, 11)

@@ -158,7 +158,7 @@ def test_dot(tmp_path):
     assert sorted(modes_of(found)) == ["Köln-r 1", "Köln-w", "q>Köln", "q>Köln", "w>q"]
     assert sorted(link[2] for link in links_of(found)) == [1000, 1000, 2000, 2000, 2000]
     assert (found.network.nodes[0].position, found.network.geographic) == ((3, 4), False)
-    assert list(found.notes) == ["Attributes not used: 'owner' of links."]
+    assert found.notes[0] == "Attributes not used: 'shown label' of nodes; 'owner' of links."
 
 
 MANY = "{" + " ".join(f"n{index}" for index in range(3000)) + "}"

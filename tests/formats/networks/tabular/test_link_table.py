@@ -132,7 +132,7 @@ def test_a_stated_unit_is_used_wherever_it_stands(tmp_path, content):
 def test_a_unit_in_the_title_is_told_and_overridden(tmp_path):
     text = "All capacities in Gbps\nfrom,to,capacity\nx,y,1\n"
     found = read(tmp_path, text)
-    assert (links_of(found)[0][2], "taken from the title" in said(found)) == (1000, True)
+    assert (links_of(found)[0][2], "from the text around" in said(found)) == (1000, True)
     assert links_of(read(tmp_path, text, unit="Mbps"))[0][2] == 1
 
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Sequence
 
 from chaincast.errors import ChaincastError, listing, plural, quote
 from chaincast.formats.decoding.headers import meaning_of, node_header, parse_header, split_unit
-from chaincast.formats.decoding.quantity import Quantity, Unit, parse_unit
+from chaincast.formats.decoding.quantity import Quantity, Unit, parse_quantity, parse_unit
+from chaincast.formats.decoding.speeds import parse_capacity, parse_speed
 from chaincast.formats.decoding.tables.table import (
     DASHES,
     Cell,
     Row,
     Table,
     figure_in,
+    holds_figure,
     is_error,
     is_total,
     sound,
@@ -20,6 +23,8 @@ from chaincast.formats.decoding.tables.table import (
 )
 
 _UNIT_COLUMNS = {"capacity": "unit", "rate": "unit", "latency": "latency_unit"}
+_PARSERS = {"capacity": parse_capacity, "rate": parse_speed}
+_SUBHEADING = re.compile(r".*(:|\b(links|circuits|network|ring|region|backbone))", re.I)
 MOST_NAMED = 20
 
 
@@ -94,9 +99,10 @@ class Columns:
         for meaning in meanings:
             if meaning in self.index and len(rivals := self._rivals[meaning]) > 1:
                 titles = [self.titles[column] for column in rivals]
+                key = f", or give 'columns: {{{titles[-1]}: {meaning}}}'"
                 raise ChaincastError(
                     f"the columns {listing(map(quote, titles))} all look like {quote(meaning)}. "
-                    f"Rename all but one, or give 'columns: {{{titles[-1]}: {meaning}}}'."
+                    f"Rename all but one{key * (titles.count(titles[-1]) == 1)}."
                 )
         self.table.take()
         self._check_widths()
@@ -152,7 +158,8 @@ class Columns:
         try:
             own = sound(self.cell(cells, _UNIT_COLUMNS.get(meaning, "")))
             unit = self.unit(meaning) if own in DASHES else parse_unit(own)
-            return figure_in(self.cell(cells, meaning), mark, unit, meaning in ("capacity", "rate"))
+            parse = _PARSERS.get(meaning, parse_quantity)
+            return figure_in(self.cell(cells, meaning), mark, unit, parse)
         except ChaincastError as error:
             title = self.title(meaning) or f"column {self.index[meaning] + 1}"
             raise ChaincastError(f"{title}: {error}") from None
@@ -164,6 +171,11 @@ class Columns:
         """
         commented = sum(text_of(cells[0]).startswith("#") for _, cells in self.rows)
         later = {self.cell(cells, key) for _, cells in self.rows for key in keys[1:]}
+        numbered = sum(map(holds_figure, later)) > 1
+
+        def counted(names: list[Cell]) -> bool:
+            return bool(names) and not numbered and all(map(holds_figure, names))
+
         kept: list[Row] = []
         previous = 0
         for row in self.rows:
@@ -175,7 +187,9 @@ class Columns:
             comment &= not whole or (commented < len(self.rows) and first == names[0])
             totals = sum(is_total(name) and name not in known for name in names)
             total = totals == len(names) or (not whole and (totals > 0 or is_total(first)))
+            total |= is_total(names[0]) and counted(names[1:]) and names[0] not in known
             apart = (previous and number > previous + 1) or len(first.split()) > 2
+            apart = apart or bool(_SUBHEADING.fullmatch(first[:200]))
             footer = apart and sum(cell != "" for cell in cells) == 1 and len(keys) > 1
             remark = total or ((comment or footer) and first not in later and first not in known)
             (self._skipped if remark else kept).append(row)

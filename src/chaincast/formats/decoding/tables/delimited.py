@@ -98,13 +98,23 @@ def _split(text: str, separator: str) -> Iterator[Row]:
     try:
         for cells in reader:
             number, previous = previous + 1, reader.line_num
-            if previous > number + 20 or (previous > number and unpaired):
+            spread = previous > number
+            if previous > number + 20 or (spread and (unpaired or _holds_rows(cells, separator))):
                 raise ChaincastError(f"line {number}: a quote is never closed. Close or remove it.")
             row = trimmed([cell.strip() for cell in cells])
             if row and not (separator == "|" and _RULE.fullmatch("".join(cells))):
                 yield number, row
     except csv.Error as error:
         raise ChaincastError(f"line {reader.line_num}: {error}. Check the quotes.") from None
+
+
+def _holds_rows(cells: list[str], separator: str) -> bool:
+    """Whether a cell of several lines has one that looks like a row, as between ditto marks."""
+    lines = (line.split(separator) for cell in cells for line in cell.split("\n")[1:])
+    return any(
+        len(parts) >= max(3, len(cells) - 1) and any(holds_figure(each.strip()) for each in parts)
+        for parts in lines
+    )
 
 
 def _split_spaces(text: str, spacing: str) -> Iterator[Row]:

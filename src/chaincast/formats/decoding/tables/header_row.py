@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 
 from chaincast.errors import ChaincastError, listing, quote
 from chaincast.formats.decoding.headers import MEASURED, meaning_of, split_unit
-from chaincast.formats.decoding.quantity import RATES, Unit, find_rate_unit
+from chaincast.formats.decoding.quantity import RATES, Unit, find_rate_unit, find_unit, parse_unit
 from chaincast.formats.decoding.tables.columns import Columns
 from chaincast.formats.decoding.tables.table import (
     BLANKS,
@@ -26,6 +26,8 @@ Fits = Callable[[Collection[str]], bool]
 _NAMES = ("from", "to", "name", "id", "flow")
 _NO_UNIT = (*DASHES, "unit", "units", "name", "text", "#")
 _NEVER_NODES = ("from", "source", "src")
+_WORD = re.compile(r"(\d[ -]?|\b[Ii]n |[(\[]|[Uu]nits?:? )?([A-Za-z]{2,}(?:/[A-Za-z]+)?)")
+_TIME_UNIT = re.compile(r"(?:\b[Ii]n |[(\[]|: )(ms|us|µs|(?:milli|micro)seconds)\b")
 
 
 def has_ends(meanings: Collection[str]) -> bool:
@@ -110,7 +112,9 @@ def _add_units(header: list[str], meanings: list[str], cells: list[Cell]) -> boo
     """If the cells are a row of units, add each to its header."""
     words = [text_of(cell).strip("()[] ") for cell in cells]
     stated = [
-        (at, word) for at, word in enumerate(words[: len(header)]) if word.lower() not in _NO_UNIT
+        (at, word)
+        for at, word in enumerate(words[: len(header)])
+        if word.lower() not in _NO_UNIT and word != header[at]  # A header may be merged downward.
     ]
     if all(_unit(word) for _, word in stated) and "time" in meanings:  # Flows named A and B.
         meanings = [m if len(text) > 1 else "" for m, text in zip(meanings, header, strict=True)]
@@ -137,19 +141,32 @@ def _unit(word: str) -> Unit | None:
 
 
 def title_unit(columns: Columns, meaning: str) -> Unit | None:
-    """The unit in a title such as ``All rates in Mbps``, for a column that states none."""
-    table = columns.table
-    if meaning not in columns.index or columns.unit(meaning) or "unit" in columns.index:
+    """For a column that states no unit, that in a title, a footer or the sheet's name."""
+    table, timed = columns.table, meaning == "latency"
+    key = "latency_unit" if timed else "unit"
+    if meaning not in columns.index or columns.unit(meaning) or key in columns.index:
         return None
-    text = " ".join([table.title, *(text_of(cell) for _, row in columns.above for cell in row)])
-    words = re.findall(r"(?:\b[Ii]n |[(\[]|[Uu]nits?:? )([A-Za-z]{2,}(?:/[A-Za-z]+)?)", text)
-    units = {unit for word in words if (unit := _unit(word)) and unit.kind in RATES}
-    if len(units) != 1 or table.hints.unit:
+    footers = [row for row in columns.rows[-HEADER_ROWS:] if len(row[1]) == 1]
+    around = [text_of(cell) for _, row in (*columns.above, *footers) for cell in row]
+    text = " ; ".join([table.title, table.sheet or "", *around])
+    units = set(map(parse_unit, _TIME_UNIT.findall(text))) if timed else rate_units_in(text)
+    if len({unit[:2] for unit in units}) != 1 or getattr(table.hints, key):
         return None
     table.notes.append(
-        f"The unit {min(units).text} was taken from the title. 'unit' gives another."
+        f"The unit {min(units).text} was taken from the text around the table. "
+        f"'{key}' gives another."
     )
     return min(units)
+
+
+def rate_units_in(text: str) -> set[Unit]:
+    """Those that stand by themselves, and so not the one in ``our 100 Gbps backbone``."""
+    units = set()
+    for before, word in _WORD.findall(text):
+        unit = _unit(word) if not before[:1].isdigit() else None
+        if unit and unit.kind in RATES and (before or find_unit(word) == unit):
+            units.add(unit)
+    return units
 
 
 def pick(found: list[Columns], what: str) -> Columns:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from chaincast.formats.decoding.quantity import Quantity, Unit, find_rate_unit
+from chaincast.formats.decoding.quantity import Quantity, Unit, find_rate_unit, find_unit
 
 _TOKEN = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[([^\]]*)\]|[_*].|(General|.)', re.S)
 _CONDITION = re.compile(r"(<=|>=|<>|<|>|=)(-?\d+(?:\.\d+)?(?:E[-+]?\d+)?)", re.I)
@@ -40,7 +40,7 @@ def _sections(number_format: str) -> list[_Section]:
     for quoted, escaped, money, bracketed, plain in _TOKEN.findall(number_format[:255] + ";"):
         if plain == ";":
             commas = len(re.findall(r",(?=,*(?:\.|$))", digits))
-            unit = find_rate_unit(words.strip(" ()[]"))
+            unit = find_rate_unit(words.strip(" ()[]")) or _leading_unit(words)
             sections.append(_Section(*condition, 1000.0 ** min(commas, 9), unit))
             words, digits, condition = "", "", (None, 0.0)
         elif bracketed:
@@ -51,3 +51,8 @@ def _sections(number_format: str) -> list[_Section]:
         elif plain != "General":
             words += quoted + escaped + money + plain
     return sections
+
+
+def _leading_unit(words: str) -> Unit | None:
+    """As in ``Gbit/s full duplex``."""
+    return find_unit(words.strip(" ([").partition(" ")[0].rstrip(",)]"))

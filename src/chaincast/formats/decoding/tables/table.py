@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from chaincast.errors import ChaincastError, listing, quote
@@ -163,14 +163,16 @@ def name_in(cell: Cell) -> str:
 
 
 def figure_in(
-    cell: Cell, mark: str | None, unit: Unit | None, speed: bool = True
+    cell: Cell,
+    mark: str | None,
+    unit: Unit | None,
+    parse: Callable[[Cell, str | None], Quantity] = parse_speed,
 ) -> Quantity | None:
-    """``speed`` says that it is a capacity or a rate."""
     if isinstance(cell, Shown):
         return Quantity(parse_quantity(cell.quantity.value).value, cell.quantity.unit)
     if isinstance(sound(cell), str) and str(cell).lower() in BLANKS:
         return None
-    return (parse_speed if speed else parse_quantity)(cell, mark).with_default(unit)
+    return parse(cell, mark).with_default(unit)
 
 
 def trimmed(cells: list[Cell]) -> list[Cell]:

@@ -85,8 +85,8 @@ class _Book:
             both = zip(cells, next(sources, cells), strict=False)
             if row := trimmed([self._cell(cell, source) for cell, source in both]):
                 table.rows.append((number, row))
-                first = next((cell for cell in cells if cell.value is not None), None)
-                if number in hidden or (first and first.font and first.font.strike):
+                struck = [bool(c.font and c.font.strike) for c in cells if c.value is not None]
+                if number in hidden or any(struck[:1]) or 2 * sum(struck) >= max(len(struck), 3):
                     table.hidden.append(number)
         _fill_merged(table.rows, xml)
         if self._hints.hidden == "skip":

@@ -193,7 +193,7 @@ class _Builder:
 
     def _read_label(self, link: StatedLink, key: str, label: Any) -> None:
         # A plain 'label' may be the edge's name, and E1 or T3 is a likely one.
-        if not isinstance(label, str) or (key == "label" and len(label) <= 2):
+        if not isinstance(label, str) or (key == "label" and re.fullmatch(r"\D\d", label)):
             return
         latency, rest = label_latency(label)
         for meaning, figure in (("capacity", label_speed(rest)), ("latency", latency)):

@@ -11,7 +11,7 @@ from chaincast.errors import ChaincastError, listing, quote
 from chaincast.formats.decoding.headers import MEASURED, meaning_of, node_header, parse_header
 from chaincast.formats.decoding.hints import Naming
 from chaincast.formats.decoding.quantity import Quantity, Unit, parse_quantity, parse_unit
-from chaincast.formats.decoding.speeds import parse_speed
+from chaincast.formats.decoding.speeds import parse_capacity
 from chaincast.formats.decoding.tables.table import BLANKS
 
 Attributes = Mapping[Any, Any]
@@ -110,7 +110,7 @@ def figure_of(fields: Fields, meaning: str, unit: Unit | None = None) -> Quantit
             value, own = value["value"], parse_unit(value.get("unit", value.get("units")))
         if isinstance(value, str) and value.strip().lower() in BLANKS:
             return None
-        parse = parse_speed if meaning == "capacity" else parse_quantity
+        parse = parse_capacity if meaning == "capacity" else parse_quantity
         return parse(value, None).with_default(own or unit)
     except ChaincastError as error:
         raise ChaincastError(f"{key}: {error}") from None

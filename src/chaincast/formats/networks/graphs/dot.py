@@ -10,9 +10,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from chaincast.errors import ChaincastError
+from chaincast.errors import ChaincastError, listing
 from chaincast.formats.decoding.hints import Hints
-from chaincast.formats.networks.graphs.attributed import Attributed, arrowed, build_topology
+from chaincast.formats.networks.graphs.attributed import ARROWS, Attributed, arrowed, build_topology
 from chaincast.formats.networks.topology import Topology
 from chaincast.model.checks import limits
 
@@ -29,21 +29,29 @@ def read_dot(text: str, hints: Hints) -> Topology:
     data = _parse(_CHARSET.sub("_coding", text))  # The text is decoded already.
     labels = Counter(stated.get("label") for _, stated in data["nodes"])
     nodes: list[Any] = [(name, _node(stated, labels)) for name, stated in data["nodes"]]
-    edges = []
+    edges, unseen = [], []
     for source, target, stated in data["edges"]:
+        if "invis" in stated.get("style", ""):
+            unseen.append(f"{source} – {target}")
+            continue
         heads = _HEADS.get(stated.pop("dir", "forward" if data["directed"] else ""), (False, False))
         heads = (heads[0], heads[1] and stated.get("arrowhead") != "none")
         if "label" in stated:
             stated["label"] = re.sub(r"\\[nlr]", " ", stated["label"])
         edges.append(arrowed(source, target, stated, heads))
-    return build_topology(Attributed(nodes, edges, data["graph"]), hints)[0]
+    topology = build_topology(Attributed(nodes, edges, data["graph"]), hints)[0]
+    if len({edge.directed for edge in edges}) > 1:
+        topology.direction = ARROWS
+    if unseen:
+        topology.notes.append(f"Invisible edges are no links: {listing(unseen, 4)}.")
+    return topology
 
 
 def _node(stated: dict[str, str], labels: Counter[str | None]) -> dict[str, str]:
     """A label is the name only if it is one plain line that no other node has."""
     label = stated.get("label", "")
     if labels[label] > 1 or re.search(r"[\\<|\n]", label):
-        stated["_label"] = stated.pop("label")
+        stated["_label" if label in ("", "\\N") else "shown label"] = stated.pop("label", "")
     if "pos" in stated:
         stated |= zip("xy", stated.pop("pos").rstrip("!").split(","), strict=False)
     return stated

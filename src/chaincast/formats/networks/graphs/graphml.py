@@ -100,7 +100,7 @@ def _drawn(data: Element) -> dict[str, str]:
     for element in data.iter():
         text = (element.get("Text") or element.text or "").strip()
         if element.tag in ("NodeLabel", "Label", "Label.Text") and text:
-            found["label"] = text
+            found["further labels" if found.get("label", text) != text else "label"] = text
         elif element.tag == "EdgeLabel" and text:
             found["label"] = f"{found.get('label', '')} {text}".strip()
         elif element.tag in ("Geometry", "RectD"):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 
 from chaincast.errors import ChaincastError, listing, quote
-from chaincast.formats.decoding.quantity import RATES, Quantity
+from chaincast.formats.decoding.quantity import RATES, Quantity, Unit, parse_unit
 from chaincast.formats.decoding.speeds import label_speed
 from chaincast.formats.decoding.tables.columns import Columns
 from chaincast.formats.decoding.tables.header_row import (
@@ -25,6 +26,9 @@ from chaincast.formats.networks.tabular.pairs import ENDS, ends_in, holds_traffi
 from chaincast.formats.networks.terms import OF_LINKS, TermReader
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 
+_ROUND_TRIP = re.compile(r"rtt|round.?trip|\bping\b", re.I)
+_PLACEHOLDER = re.compile(r"tb[acd]|n/a|\?+|unknown|none|null|xxx+", re.I)
+
 
 def read_link_tables(tables: list[Table], file_name: str) -> Topology:
     """The links among ``tables``, with a node table if there is one."""
@@ -34,7 +38,7 @@ def read_link_tables(tables: list[Table], file_name: str) -> Topology:
         _LinkReader(columns, topology).read()
     if not any("circuit" in title.lower() for title in lists[0].titles):  # Each is a link.
         guess_direction(topology)
-    _note_lookalikes(topology)
+    _note_odd_names(topology)
     if nodes := find_node_table([table for table in tables if not table.taken], strict=True):
         add_node_table(topology, nodes)
     return topology
@@ -71,7 +75,13 @@ class _LinkReader:
             columns.tell("capacity")
         columns.by_unit("capacity", RATES)
         columns.by_unit("latency", ("s",))
-        self._unit = title_unit(columns, "capacity")
+        self._unit = title_unit(columns, "capacity") or self._netbox_unit()
+        self._latency_unit = title_unit(columns, "latency")
+        self._round_trip = "latency" in columns.index and bool(
+            _ROUND_TRIP.search(columns.header[columns.index["latency"]])
+        )
+        if self._round_trip:
+            self._notes.append("As it is a round trip, each link's latency is half of it.")
         if not any(Statuses.knows(columns.cell(cells, "status")) for _, cells in columns.rows):
             columns.index.pop("status", None)
         self._statuses = Statuses(columns.title("status") if "status" in columns.index else "")
@@ -80,6 +90,16 @@ class _LinkReader:
         columns.use(*ENDS, "capacity", "unit", "latency", "latency_unit", "mode", "status")
         columns.drop_remarks(ENDS)
         self._mark = columns.mark("capacity", "latency")
+
+    def _netbox_unit(self) -> Unit | None:
+        columns = self._columns
+        if "capacity" not in columns.index or columns.table.hints.unit or "unit" in columns.index:
+            return None
+        header = columns.header[columns.index["capacity"]]
+        if not re.fullmatch(r"commit[ _]?rate", header, re.I):
+            return None
+        self._notes.append("A bare commit rate is in kbps, as NetBox's is. 'unit' gives another.")
+        return parse_unit("kbps")
 
     def read(self) -> None:
         self._columns.each(self._read_row)
@@ -97,7 +117,9 @@ class _LinkReader:
         source, target = ends_in(columns, cells)
         mode = sound(columns.cell(cells, "mode"))
         link = StatedLink(source, target, self._capacity(cells), parse_mode(mode) if mode else None)
-        link.latency = columns.figure(cells, "latency", self._mark)
+        if latency := columns.figure(cells, "latency", self._mark):
+            one_way = latency.value / 2 if self._round_trip else latency.value
+            link.latency = Quantity(one_way, latency.unit).with_default(self._latency_unit)
         link.terms = self._terms_in(cells, f"{source} – {target}")
         self._topology.links.append(link)
         for end in (source, target):
@@ -115,7 +137,7 @@ class _LinkReader:
         return stated and stated.with_default(self._unit)
 
 
-def _note_lookalikes(topology: Topology) -> None:
+def _note_odd_names(topology: Topology) -> None:
     spellings: dict[str, list[str]] = {}
     for name in topology.nodes:
         plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
@@ -123,3 +145,8 @@ def _note_lookalikes(topology: Topology) -> None:
     alike = [" and ".join(map(quote, names)) for names in spellings.values() if len(names) > 1]
     if alike:
         topology.notes.append(f"Names that look alike are different nodes: {listing(alike, 3)}.")
+    if vague := [quote(name) for name in topology.nodes if _PLACEHOLDER.fullmatch(name)]:
+        topology.notes.append(
+            f"{listing(vague, 3)} may be a placeholder, but was read as one node that joins all "
+            "its links. If it is none, delete those rows."
+        )
