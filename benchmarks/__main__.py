@@ -6,7 +6,7 @@ import sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 PEERS = ["simulators", "planners", "offered", "trees", "cores", "control"]
-OTHERS = ["scale", "growth", "readers", "startup", "policies", "floor", "release"]
+OTHERS = ["purchases", "scale", "growth", "readers", "startup", "policies", "floor", "release"]
 
 names = sys.argv[1:] or PEERS
 for name in PEERS + OTHERS if names == ["all"] else names:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from chaincast.model.event import Event as Event
     from chaincast.model.flow import Flow as Flow
     from chaincast.model.flow import OnOff as OnOff
+    from chaincast.model.module import Module as Module
     from chaincast.model.network import Link as Link
     from chaincast.model.network import Network as Network
     from chaincast.model.network import Node as Node
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
     from chaincast.planning.capacity.region import region as region
     from chaincast.planning.offered.assigner import assign as assign
     from chaincast.planning.offered.assignment import Assignment as Assignment
+    from chaincast.planning.purchase.expander import expand as expand
+    from chaincast.planning.purchase.expansion import Expansion as Expansion
     from chaincast.report.findings import Study as Study
     from chaincast.report.study import study as study
     from chaincast.routing.trees.steiner import SteinerTree as SteinerTree
@@ -50,9 +53,11 @@ _HOMES = {
     "Controller": "control.controller",
     "Decision": "control.decision",
     "Event": "model.event",
+    "Expansion": "planning.purchase.expansion",
     "Flow": "model.flow",
     "Function": "model.service",
     "Link": "model.network",
+    "Module": "model.module",
     "Network": "model.network",
     "Node": "model.network",
     "Observation": "simulation.own_policy",
@@ -71,6 +76,7 @@ _HOMES = {
     "assign": "planning.offered.assigner",
     "capacity": "planning.capacity.planner",
     "compare": "experiments.compare",
+    "expand": "planning.purchase.expander",
     "load": "formats.scenario.loader",
     "region": "planning.capacity.region",
     "simulate": "simulation.simulate",

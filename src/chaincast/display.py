@@ -77,6 +77,13 @@ def figure(value: float | None, digits: int = 4) -> str:
     return f"{value:.{digits}g}"
 
 
+def money(amount: float) -> str:
+    """To the cent, where it has cents."""
+    if amount and amount < 1:
+        return figure(amount)
+    return f"{amount:,.2f}".removesuffix(".00")
+
+
 def percent(share: float | None, decimals: int = 1) -> str:
     return "-" if share is None else f"{share:,.{decimals}%}"
 

@@ -90,6 +90,14 @@ def number(value: object, *place: str | int, positive: bool = False) -> float:
     return value
 
 
+def share(value: object, *place: str | int) -> float:
+    """``value`` as a share of a capacity."""
+    if (found := number(value, *place, positive=True)) > 1:
+        message = f"expected a share of the capacity, such as 0.8 for 80%, not {found:g}."
+        raise ChaincastError(message, place)
+    return found
+
+
 def whole(value: object, *place: str | int, least: int = 0, most: int = 2**62) -> int:
     """``value`` as a whole number within bounds. ``1e5`` counts as one."""
     if isinstance(value, float) and value.is_integer():

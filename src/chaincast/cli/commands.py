@@ -9,14 +9,17 @@ from typer import Argument, Exit, Option, Typer
 import chaincast
 from chaincast.cli.options import (
     Admit,
+    Ceiling,
     Deadlines,
     File,
     Force,
     Gap,
+    Growth,
     Json,
     Out,
     Patience,
     Policy,
+    Prices,
     Replications,
     Scheduler,
     Seed,
@@ -141,7 +144,7 @@ def capacity(
 def assign(
     file: File,
     minimize: Annotated[str, Option(help="delay or cost.")] = "delay",
-    ceiling: Annotated[float, Option(help="The share of each capacity that may be used.")] = 1,
+    ceiling: Ceiling = 1,
     scale: Annotated[float, Option(help="Multiply the rates.")] = 1,
     deadlines: Deadlines = True,
     policy: Annotated[str | None, Option(help="Route as this policy does, such as ecmp.")] = None,
@@ -159,6 +162,46 @@ def assign(
             progress=progress,
         )
     show(assignment, as_json)
+
+
+@app.command()
+def expand(
+    file: File,
+    growth: Growth = 1,
+    ceiling: Ceiling = 1,
+    survive: Survive = "",
+    failure_ceiling: Annotated[
+        float | None, Option(help="The ceiling during a failure. Default: --ceiling.")
+    ] = None,
+    deadlines: Deadlines = True,
+    policy: Annotated[str | None, Option(help="Keep this policy's routes, such as ecmp.")] = None,
+    gap: Annotated[float | None, Option(help="Stop this near the bound. Default: 0.01.")] = None,
+    time_limit: Annotated[float | None, Option(help="In seconds. Default: 60.")] = None,
+    prices: Prices = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the upgraded scenario.")] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the purchases.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Find the cheapest links and compute to buy. Ctrl-C gives the best purchase so far."""
+    from chaincast.formats.scenario.writer import write_scenario
+    from chaincast.formats.writing import csv_text, refuse_to_replace, write_file
+    from chaincast.planning.purchase.wording import ORDER_COLUMNS
+
+    refuse_to_replace([path for path in (out, csv) if path and not force])
+    with working("Searching") as progress:
+        found = chaincast.expand(
+            *(chaincast.load(file, prices), growth, ceiling, survive, failure_ceiling, deadlines),
+            *(policy, gap, time_limit),
+            progress=progress,
+        )
+    show(found, as_json)
+    if out:
+        write_scenario(found.scenario, out, [f"{file.name}, upgraded by chaincast expand."])
+        say(f"Wrote the upgraded scenario, at the rates first given, to {out}.")
+    if csv:
+        write_file(csv, csv_text(found.rows(), ORDER_COLUMNS))
+        say(f"Wrote the purchases to {csv}.")
 
 
 @app.command()

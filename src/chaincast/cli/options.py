@@ -27,6 +27,9 @@ Survive = Annotated[
     str,
     Option(metavar="KINDS", help="Try each single failure of: links, compute, nodes, risks."),
 ]
+Growth = Annotated[float, Option(help="Buy for this multiple of the rates.")]
+Ceiling = Annotated[float, Option(help="The share of each capacity that may be used.")]
+Prices = Annotated[Path | None, Option(metavar="FILE", help="A table of what is for sale.")]
 Force = Annotated[bool, Option("--force", help="Replace what is there.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for results.")]
 Replications = Annotated[int, Option(help="Independent runs of each point.")]

@@ -8,7 +8,7 @@ import errno
 import io
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -46,6 +46,14 @@ def write_file(path: Path, content: str | bytes) -> None:
                 draft.unlink()
 
 
+def refuse_to_replace(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if path.is_file():
+            raise ChaincastError(
+                f"{path} exists. Choose another name, or pass --force to replace it."
+            )
+
+
 def lock(file: IO[bytes]) -> bool:
     """Claim an open file until it is closed or the process ends. False if another has it."""
     try:
@@ -65,13 +73,13 @@ def lock(file: IO[bytes]) -> bool:
     return True
 
 
-def csv_text(rows: Sequence[Mapping[str, object]]) -> str:
+def csv_text(rows: Sequence[Mapping[str, object]], columns: Sequence[str] = ()) -> str:
     """A table in which no text can be taken for a formula by a spreadsheet."""
     text = io.StringIO()
     writer = csv.writer(text)
-    if rows:
-        writer.writerow(rows[0])
-    writer.writerows([_cell(row.get(key)) for key in rows[0]] for row in rows)
+    if columns := columns or (list(rows[0]) if rows else ()):
+        writer.writerow(columns)
+    writer.writerows([_cell(row.get(key)) for key in columns] for row in rows)
     return text.getvalue()
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from chaincast.display import MOST_ROWS, Block, Result, Table, figure, table_of
+from chaincast.display import MOST_ROWS, Block, Result, Table, figure, money, table_of
 from chaincast.errors import listing, plural
 from chaincast.model.event import Event, at_risk
 from chaincast.model.flow import Flow, OnOff
@@ -36,7 +36,8 @@ class Inventory(Result):
             | {"timing": "slotted" if self.units.slotted else "exact"},
             "nodes": [
                 {"name": n.name, "compute": n.compute, "position": n.position and list(n.position)}
-                | {"cost": n.cost, "risks": list(n.risks)}
+                | {"cost": n.cost, "risks": list(n.risks), "setup": n.setup}
+                | {"upgrades": [module.to_dict("compute") for module in n.upgrades]}
                 for n in self.network.nodes
             ],
             "links": [
@@ -50,6 +51,8 @@ class Inventory(Result):
                     "metric": link.metric,
                     "cost": link.cost,
                     "risks": list(link.risks),
+                    "setup": link.setup,
+                    "upgrades": [module.to_dict("capacity") for module in link.upgrades],
                 }
                 for link in self.network.links
             ],
@@ -110,6 +113,8 @@ class Inventory(Result):
         yield self._link_table()
         if self.network.risks:
             yield self._risk_table()
+        if self.network.sells:
+            yield self._sales_table()
         rows = [
             [name, f.name, listing(f.at or ["any site"], 4), self._need(f), figure(f.scale)]
             for name, chain in self.services.items()
@@ -156,6 +161,18 @@ class Inventory(Result):
             links = [f"{network.links[i].source} – {network.links[i].target}" for i in positions]
             rows.append([risk, listing(links, 4) or "-", listing(nodes, 4) or "-"])
         return Table("Shared risks", ["risk", "links", "nodes"], rows, len(network.risks), 3)
+
+    def _sales_table(self) -> Table:
+        network, units = self.network, self.units
+        offers = [(n.name, "compute", n.setup, m) for n in network.nodes for m in n.upgrades]
+        for link in network.links:
+            name = f"{link.source} – {link.target}"
+            offers += [(name, "link", link.setup, module) for module in link.upgrades]
+        rows = [
+            [name, units.work(kind, m.size), money(m.price), money(setup), figure(m.most)]
+            for name, kind, setup, m in offers[:MOST_ROWS]
+        ]
+        return Table("For sale", ["at", "module", "price", "setup", "at most"], rows, len(offers))
 
     def _flow_table(self) -> Table:
         shown = self.flows[:MOST_ROWS]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from chaincast.errors import ChaincastError, choice, listing, number, quote, unknown, whole
 from chaincast.model.checks import limits
 from chaincast.model.checks.names import as_name, as_names
+from chaincast.model.module import Module
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -47,11 +48,15 @@ class Node:
     """Money per core of steady load, or per unit of work per slot."""
     risks: Sequence[str] = ()
     """The shared risks with which the whole node fails."""
+    upgrades: Sequence[Module] = ()
+    """The compute that is for sale. With no compute yet, that makes it a candidate site."""
+    setup: float = 0.0
+    """Paid once, if anything is bought here."""
 
     def __post_init__(self) -> None:
         assign(self, "name", as_name(self.name, "name"))
         assign(self, "compute", number(self.compute, "compute"))
-        _check_cost_and_risks(self)
+        _check_terms(self)
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +79,10 @@ class Link:
     """Money per Gbps of steady load where rates have units, and else per packet per slot."""
     risks: Sequence[str] = ()
     """The shared risks with which it fails."""
+    upgrades: Sequence[Module] = ()
+    """The capacity that is for sale. With no capacity yet, that makes it a candidate link."""
+    setup: float = 0.0
+    """Paid once, if anything is bought here."""
     exact_latency: float = field(default=0.0, kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -90,7 +99,7 @@ class Link:
         if stated != math.floor(self.exact_latency + 0.5):
             assign(self, "exact_latency", stated)
         assign(self, "metric", as_metric(self.metric, "metric"))
-        _check_cost_and_risks(self)
+        _check_terms(self)
         if self.source == self.target:
             raise ChaincastError(f"the link joins {quote(self.source)} to itself. Remove it.")
 
@@ -104,9 +113,12 @@ def as_metric(value: object, *place: str) -> float | str:
     return number(value, *place, positive=True)
 
 
-def _check_cost_and_risks(part: Node | Link) -> None:
+def _check_terms(part: Node | Link) -> None:
     assign(part, "cost", number(part.cost, "cost"))
     assign(part, "risks", () if part.risks == () else as_names(part.risks, "risks"))
+    if part.upgrades != () or part.setup != 0:
+        assign(part, "upgrades", items_of(Module, part.upgrades, "upgrades"))
+        assign(part, "setup", number(part.setup, "setup"))
 
 
 @dataclass(frozen=True, repr=False)
@@ -155,6 +167,11 @@ class Network:
         parts: list[Link | Node] = [*self.links, *self.nodes]
         return tuple(dict.fromkeys(risk for part in parts for risk in part.risks))
 
+    @cached_property
+    def sells(self) -> bool:
+        """Whether any link or node has ``upgrades``."""
+        return any(link.upgrades for link in self.links) or any(n.upgrades for n in self.nodes)
+
     def index(self, name: str) -> int:
         """The position of a node in ``nodes``."""
         try:
@@ -178,7 +195,8 @@ class Network:
         graph.graph["geographic"] = self.geographic
         for node in self.nodes:
             position = {"pos": node.position} if node.position else {}
-            graph.add_node(node.name, compute=node.compute, **position, **stated_terms(node))
+            terms = stated_terms(node) | offers_of(node)
+            graph.add_node(node.name, compute=node.compute, **position, **terms)
         for link in self.links:
             capacity = {} if link.capacity is None else {"capacity": link.capacity}
             graph.add_edge(
@@ -188,6 +206,7 @@ class Network:
                 latency=link.latency,
                 **capacity,
                 **stated_terms(link),
+                **offers_of(link),
             )
         return graph
 
@@ -198,6 +217,13 @@ def stated_terms(part: Node | Link) -> dict[str, Any]:
     if isinstance(part, Link) and part.metric != 1:
         terms["metric"] = part.metric
     return {key: value for key, value in terms.items() if value}
+
+
+def offers_of(part: Node | Link) -> dict[str, Any]:
+    """The upgrades and the setup, where there are any."""
+    key = "capacity" if isinstance(part, Link) else "compute"
+    offers = {"upgrades": [module.to_dict(key) for module in part.upgrades], "setup": part.setup}
+    return {key: value for key, value in offers.items() if value}
 
 
 def links_by_ends(links: Iterable[tuple[str, str, str | None]]) -> dict[tuple[str, str], list[int]]:

@@ -30,8 +30,9 @@ from chaincast.model.units import Units
 class Scenario(Result):
     """Everything that a plan or a run starts from, in model units.
 
-    A scenario that exists is valid: its names resolve and every destination can be reached.
-    ``dataclasses.replace`` gives a changed copy, checked again.
+    A scenario that exists is valid: its names resolve and every destination can be reached,
+    if only over what is still for sale. ``dataclasses.replace`` gives a changed copy,
+    checked again.
     """
 
     network: Network
@@ -146,9 +147,10 @@ class Scenario(Result):
 
     @cached_property
     def _sites(self) -> dict[str, None]:
-        """The nodes that have compute at some time, in order."""
+        """The nodes that have compute, get it by an event, or could buy it, in order."""
         later = {event.node for event in self.events if event.compute}
-        return {n.name: None for n in self.network.nodes if n.compute > 0 or n.name in later}
+        nodes = self.network.nodes
+        return {n.name: None for n in nodes if n.compute > 0 or n.upgrades or n.name in later}
 
     @cached_property
     def _flow_index(self) -> dict[str, int]:
@@ -198,7 +200,11 @@ class Scenario(Result):
     def _check_flows(self) -> None:
         limits.check(len(self.flows), limits.FLOWS, "flows")
         revived = {i for e in self.events if e.capacity for i in e.links_in(self.network)}
-        links = (link for i, link in enumerate(self.network.links) if link.capacity or i in revived)
+        links = (
+            link
+            for index, link in enumerate(self.network.links)
+            if link.capacity or link.upgrades or index in revived
+        )
         reach = Reach(self.network, links)
         hosts = {name: list(map(self.hosts, chain)) for name, chain in self.services.items()}
         for index, flow in enumerate(self.flows):

@@ -60,6 +60,13 @@ _TERMS = {
     "cost": r"(link|node|compute|unit|running|routing|transit)?cost",
     "risks": r"(sr[ln]?g|sharedrisk(link)?(group)?|risk(group)?|duct|conduit)s?(id|name)?s?\d*",
     "priority": r"priority|prio|priorityclass",
+    "upgrades": r"upgrades?|modules?",
+    "setup": r"setup(cost|price|fee)?|install(ation)?(cost|price|fee)",
+    "length": r"(link|route|fib(re|er))?(length|distance|dist)(km)?|km",
+    "price": r"(unit|list|module|purchase|net)?price(each)?|capex",
+    "price_per_km": r"priceperkm|pricekm",
+    "most": r"most|atmost|max(imum)?(count|qty|quantity|units|modules)?|limit|available",
+    "item": r"item|sku|product|article|part(no|number)?|model|description",
 }
 _GAP = re.compile(r"[ _]in[ _]|[ _,/.-]+|(?<=[a-z])(?=[A-Z])")
 MONEY = re.compile(r"[$€£¥]|\b(usd|eur|gbp|chf|jpy)\b", re.I)
@@ -76,7 +83,7 @@ class Header(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """The header of a metric, a cost, a risk or a priority."""
+    """The header of a term, such as a metric, a risk or a price."""
 
     term: str
     per: str = ""
@@ -130,13 +137,15 @@ def parse_heading(text: str) -> Heading | None:
     name = re.split(r"[(\[]", plain[: per.start()] if per else plain)[0]
     word = re.sub(r"\W", "", name.casefold())
     term = next((term for term, names in _TERMS.items() if re.fullmatch(names, word)), None)
-    if term is None or (per and term != "cost"):
+    if term == "price" and per and per[1].strip().lower() == "km":
+        return Heading("price_per_km")
+    if term is None or (per and term not in ("cost", "price")):
         return None
     return Heading(term, per[1].strip() if per else "", guessed=word in ("weight", "linkweight"))
 
 
 @functools.lru_cache(maxsize=4096)
-def meaning_of(text: str, of_node: bool = False) -> str:
+def meaning_of(text: str, of_node: bool | None = False) -> str:
     """The field that a name stands for, or nothing. A bad unit is for whoever uses the field."""
     read = node_header if of_node else parse_header
     try:

@@ -20,7 +20,7 @@ from chaincast.formats.decoding.quantity import Unit
 from chaincast.model.checks.names import as_name
 
 IGNORE = "ignore"
-_OF_BOTH = ("cost", "risks", IGNORE)
+_OF_BOTH = ("cost", "risks", "upgrades", "setup", IGNORE)
 
 
 @dataclass
@@ -35,8 +35,11 @@ class Naming:
     def __post_init__(self) -> None:
         self._names = {_folded(name): name for name in self.fields}
 
-    def apply(self, names: Sequence[str], of_node: bool = False) -> list[str]:
-        """The names as they are to be read. One that is ignored or overruled becomes empty."""
+    def apply(self, names: Sequence[str], of_node: bool | None = False) -> list[str]:
+        """The names as they are to be read. One that is ignored or overruled becomes empty.
+
+        ``of_node`` is None for a table that has both links and nodes.
+        """
         if not self.fields:
             return list(names)
         if len(self._seen) < 200:
@@ -57,7 +60,7 @@ class Naming:
             if name not in self._met:
                 raise unknown("column or attribute", name, self._seen, ("columns",))
 
-    def _field(self, name: str, of_node: bool) -> str | None:
+    def _field(self, name: str, of_node: bool | None) -> str | None:
         stem, unit = split_unit(name)
         forms = (name, stem, re.split(r"[(\[]", name)[0])
         key = next(filter(None, (self._names.get(_folded(form)) for form in forms)), None)
@@ -66,7 +69,7 @@ class Naming:
         self._met.add(key)
         wanted = self.fields[key]
         meaning = meaning_of(wanted) or wanted
-        if meaning not in _OF_BOTH and (meaning in NODE_FIELDS) != of_node:
+        if meaning not in _OF_BOTH and of_node not in (None, meaning in NODE_FIELDS):
             return None
         if wanted in MEASURED and unit:
             return f"{wanted} ({unit.text})"
@@ -122,3 +125,5 @@ class Hints(NamedTuple):
     table: str | None = None
     hidden: str | None = None
     ends: str | None = None
+    lengths: bool = False
+    """No key: whether some price depends on the links' lengths, so that those are read."""

@@ -11,7 +11,14 @@ from chaincast.errors import ChaincastError, listing, plural, quote, unknown
 from chaincast.formats.decoding.quantity import BARE, Quantity, Unit, parse_plain, parse_unit
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.coordinates import position_of
-from chaincast.formats.networks.topology import Demand, Direction, StatedLink, StatedNode, Topology
+from chaincast.formats.networks.topology import (
+    Demand,
+    Direction,
+    StatedLink,
+    StatedModule,
+    StatedNode,
+    Topology,
+)
 from chaincast.model.checks.names import as_name
 
 _UNITS = {"BITSPERSEC": "bps", "KBITPERSEC": "kbps", "MBITPERSEC": "Mbps", "GBITPERSEC": "Gbps"}
@@ -25,8 +32,6 @@ _SHAPES = {
 _OF_LINKS = {
     "preInstalledModule/cost": "costs of installed capacity",
     "routingCost": "routing costs",
-    "setupCost": "setup costs",
-    "additionalModules/addModule/capacity": "modules for sale",
 }
 _OF_DEMANDS = {"routingUnit": "routing units", "maxPathLength": "hop limits"}
 _PATHS = "admissible paths"
@@ -85,8 +90,9 @@ def _add_entry(topology: Topology, section: str, line: str, unit: Unit) -> Unuse
         _add_node(topology, match[1], inner)
         return {}
     if match and section == "LINKS" and len(inner) == 2 and len(figures) == 4:
-        topology.links.append(_link(inner[0], inner[1], figures[0], unit))
-        return _stated(_OF_LINKS, [*figures[1:], match[4] or ""])
+        sale = [figures[3], *(match[4] or "").split()]
+        topology.links.append(_link(inner[0], inner[1], figures[0], sale, unit))
+        return _stated(_OF_LINKS, figures[1:3])
     if section == "DEMANDS" and len(inner) == 2 and len(figures) in (2, 3):
         topology.demands.append(_demand(inner[0], inner[1], figures[1], unit))
         return _stated(_OF_DEMANDS, figures[::2])
@@ -113,9 +119,11 @@ def read_xml(root: Element) -> Topology:
     for link in root.findall("networkStructure/links/link"):
         with within(f"link {quote(link.get('id'))}"):
             capacity = link.findtext("preInstalledModule/capacity", "0")
-            topology.links.append(
-                _link(_text(link, "source"), _text(link, "target"), capacity, unit)
-            )
+            modules = link.findall("additionalModules/addModule")
+            sale = [link.findtext("setupCost", "").strip() or "0"]
+            sale += [_text(module, tag) for module in modules for tag in ("capacity", "cost")]
+            source, target = _text(link, "source"), _text(link, "target")
+            topology.links.append(_link(source, target, capacity, sale, unit))
         unused |= _stated(_OF_LINKS, [link.findtext(tag, "") for tag in _OF_LINKS])
     for demand in root.findall("demands/demand"):
         unused |= _stated(_OF_DEMANDS, [demand.findtext(tag, "") for tag in _OF_DEMANDS])
@@ -149,12 +157,21 @@ def _add_node(topology: Topology, name: str | None, position: object) -> None:
     topology.nodes[as_name(name)] = StatedNode(position=position_of(position))
 
 
-def _link(source: str, target: str, installed: str, unit: Unit) -> StatedLink:
-    """A link with nothing installed has only modules for sale: its capacity is unknown."""
-    capacity = parse_plain(installed)
-    return StatedLink(
+def _link(source: str, target: str, installed: str, sale: list[str], unit: Unit) -> StatedLink:
+    """``sale`` is the setup cost, and then each module's capacity and cost.
+
+    With nothing installed the capacity is left open, so that ``link_defaults`` can give one.
+    """
+    capacity, (setup, *figures) = parse_plain(installed), map(parse_plain, sale)
+    if len(figures) % 2:
+        raise ChaincastError("each module needs a capacity and a cost.")
+    link = StatedLink(
         as_name(source), as_name(target), Quantity(capacity, unit) if capacity else None
     )
+    pairs = zip(figures[::2], figures[1::2], strict=True)
+    modules = [StatedModule(Quantity(size, unit), cost, filed=True) for size, cost in pairs if size]
+    link.terms = {key: x for key, x in (("upgrades", modules), ("setup", setup)) if x}
+    return link
 
 
 def _demand(source: str, target: str, value: str, unit: Unit) -> Demand:

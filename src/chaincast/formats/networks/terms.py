@@ -1,4 +1,4 @@
-"""Metrics, costs, risks and priorities in a file's columns and attributes.
+"""Metrics, costs, risks, upgrades and priorities in a file's columns and attributes.
 
 A network is of use without them, so a value that cannot be read gets a note and never a refusal.
 """
@@ -13,16 +13,22 @@ from typing import Any
 
 from chaincast.errors import ChaincastError, integer, listing, number, quote
 from chaincast.formats.decoding.headers import MONEY, Heading, parse_heading
+from chaincast.formats.decoding.hints import Hints
 from chaincast.formats.decoding.numerals import parse_number
 from chaincast.formats.decoding.quantity import find_unit
 from chaincast.formats.decoding.tables.columns import Columns
 from chaincast.formats.decoding.tables.table import BLANKS, Cell, name_in, sound, text_of
+from chaincast.formats.networks.offers import parse_length, parse_modules, parse_money
 from chaincast.model.checks.names import as_name
 from chaincast.model.network import METRIC_RULES
 
-OF_LINKS, OF_NODES, OF_DEMANDS = ("metric", "cost", "risks"), ("cost", "risks"), ("priority",)
+OF_NODES, OF_DEMANDS = ("cost", "risks", "upgrades", "setup"), ("priority",)
 
 _RATINGS = ("high", "medium", "low", "critical", "yes", "no", "true", "false")
+
+
+def of_links(hints: Hints) -> tuple[str, ...]:
+    return ("metric", *OF_NODES, *["length"] * hints.lengths)
 
 
 def names_risks(key: str) -> bool:
@@ -110,7 +116,7 @@ class TermReader:
             assert meaning
             term = meaning.term
             try:
-                read = self._value(meaning, sound(value), mark)
+                read = self._value(meaning, heading, sound(value), mark)
             except (ChaincastError, TypeError):
                 self._faults.setdefault((heading, term), []).append(f"{where} ({quote(value)})")
                 continue
@@ -119,7 +125,13 @@ class TermReader:
                 self._guesses.setdefault(heading, set()).add(terms[term])
         return terms
 
-    def _value(self, heading: Heading, value: Any, mark: str | None) -> Any:
+    def _value(self, heading: Heading, title: str, value: Any, mark: str | None) -> Any:
+        if heading.term == "upgrades":
+            return parse_modules(value, mark)
+        if heading.term == "setup":
+            return parse_money(value, mark)
+        if heading.term == "length":
+            return parse_length(value, title, mark)
         if heading.term == "risks":
             return _risks(value)
         if heading.term == "metric" and str(value).strip().lower() in METRIC_RULES:

@@ -10,6 +10,29 @@ from chaincast.formats.decoding.quantity import Quantity
 from chaincast.model.checks import limits
 
 
+class StatedModule(NamedTuple):
+    size: Quantity
+    price: float
+    per_km: float = 0.0
+    most: int | None = None
+    name: str | None = None
+    filed: bool = False
+    """Whether it came with the network's file, which may have been named for other reasons."""
+
+
+class Quotation(NamedTuple):
+    """A row of a price table."""
+
+    where: str
+    place: tuple[str, ...]
+    """A link's two ends, or a site. Empty for any link, or any site."""
+    of_site: bool
+    module: StatedModule
+    terms: dict[str, Any]
+    """The ``setup``, and a link's ``length`` and ``risks``."""
+    latency: Quantity | None
+
+
 @dataclass(slots=True)
 class StatedNode:
     compute: Quantity | None = None
@@ -17,7 +40,7 @@ class StatedNode:
     drawn: bool = False
     """Whether the position is a drawing's, and so no longitude and latitude."""
     terms: dict[str, Any] = field(default_factory=dict)
-    """Its ``cost`` and ``risks``, where they are stated."""
+    """Its ``cost``, ``risks``, ``upgrades`` and ``setup``, where they are stated."""
 
 
 @dataclass(slots=True)
@@ -28,7 +51,7 @@ class StatedLink:
     mode: str | None = None
     latency: Quantity | str | None = None
     terms: dict[str, Any] = field(default_factory=dict)
-    """Its ``metric``, ``cost`` and ``risks``, where they are stated."""
+    """As a node's, and its ``metric`` and its ``length`` in km."""
     directed: bool = False
     """Whether the file's kind or layout makes it one-way, unless it has a ``mode``."""
 
@@ -55,6 +78,7 @@ class Topology:
     nodes: dict[str, StatedNode] = field(default_factory=dict)
     links: list[StatedLink] = field(default_factory=list)
     demands: list[Demand] = field(default_factory=list)
+    prices: list[Quotation] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     demand_notes: list[str] = field(default_factory=list)
     """These are shown only where the demands are used."""

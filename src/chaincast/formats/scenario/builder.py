@@ -10,16 +10,19 @@ from typing import Any
 
 from chaincast.errors import ChaincastError, at, listing, plural, quote, whole
 from chaincast.formats.decoding.document import line_of
+from chaincast.formats.decoding.hints import Naming
 from chaincast.formats.decoding.quantity import parse_plain
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.graphs.node_link import read_networkx, read_topohub
 from chaincast.formats.networks.tabular.node_table import add_node_table, require_node_table
+from chaincast.formats.networks.tabular.price_table import read_prices
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.converter import Converter
 from chaincast.formats.scenario.event_section import build_event
 from chaincast.formats.scenario.files import Files
-from chaincast.formats.scenario.network_section import build_network
+from chaincast.formats.scenario.network_section import build_network, with_candidates
+from chaincast.formats.scenario.sales import needs_lengths
 from chaincast.formats.scenario.spec import (
     VERSION,
     FunctionSpec,
@@ -56,7 +59,7 @@ def _build(data: Any, folder: Path, notes: list[str]) -> Scenario:
     with at("network"):
         topology = _topology(spec.network, graph, files)
         notes += topology.notes
-        network = build_network(spec.network, topology, converter, notes)
+        network = with_candidates(build_network(spec.network, topology, converter, notes), notes)
     services = {
         name: [_function(name, index, entry, converter) for index, entry in enumerate(chain)]
         for name, chain in spec.services.items()
@@ -71,6 +74,7 @@ def _build(data: Any, folder: Path, notes: list[str]) -> Scenario:
 
     traffic = Traffic(converter, notes)
     traffic.add_flows(spec.flows)
+    traffic.add_traces(spec.traces)
     traffic.add_demands(spec.demands, topology, empty, files)
     notes += files.leftovers() + _idle_demands(spec, topology, folder)
     try:
@@ -129,7 +133,14 @@ def _base_units(spec: UnitsSpec) -> Units:
 def _topology(spec: NetworkSpec, graph: Any, files: Files) -> Topology:
     if sum(source is not None for source in (spec.file, spec.topohub, graph)) > 1:
         raise ChaincastError("a network has one source. Keep either 'file' or 'topohub'.")
-    topology, hints = Topology(), spec.hints()
+    topology, hints, prices = Topology(), spec.hints(), []
+    beside = hints._replace(sheet=None, table=None)
+    if spec.price_file:
+        path = files.folder / spec.price_file
+        own = beside._replace(columns=Naming()) if hints.columns.order else beside
+        with at("price_file"), within(spec.price_file), files.opened(path, own) as source:
+            prices = read_prices(source.tables)
+    hints = hints._replace(lengths=needs_lengths(spec, prices))
     if graph is not None:
         topology = read_networkx(graph, hints)
     if spec.topohub:
@@ -140,10 +151,11 @@ def _topology(spec: NetworkSpec, graph: Any, files: Files) -> Topology:
             topology = files.network(Source(files.folder / spec.file, hints))
     if spec.node_file:
         others = [end for link in spec.links for end in (link.source, link.to)]
-        path, own = files.folder / spec.node_file, hints._replace(sheet=None, table=None)
-        with at("node_file"), within(spec.node_file), files.opened(path, own) as source:
+        path = files.folder / spec.node_file
+        with at("node_file"), within(spec.node_file), files.opened(path, beside) as source:
             add_node_table(topology, require_node_table(source.tables), others)
     hints.columns.check()
+    topology.prices = prices or topology.prices
     return topology
 
 

@@ -61,6 +61,11 @@ class Converter:
         # Rounding off the last bits lets 12 Mbps be exactly one packet per slot.
         return number(float(f"{value * unit.size * self._to_model[unit.kind]:.15g}"))
 
+    def agrees(self, quantity: Quantity, role: str) -> bool:
+        """Whether ``convert`` would take it, after the figures so far."""
+        (family, kinds, _), kind = _ROLES[role], quantity.unit.kind
+        return (not kind or kind in kinds) and (family, not kind) not in self._first
+
     def slots(self, quantity: Quantity, role: str, where: str) -> int:
         return math.floor(self.convert(quantity, role, where) + 0.5)
 

@@ -13,6 +13,10 @@ _MILLISECONDS = parse_unit("ms")
 def settle_doubts(spec: NetworkSpec, topology: Topology, notes: list[str]) -> None:
     for link in topology.links:
         link.capacity = link.capacity and link.capacity.with_default(spec.unit)
+        if spec.unit and (modules := link.terms.get("upgrades")):
+            link.terms["upgrades"] = [
+                m._replace(size=m.size.with_default(spec.unit)) for m in modules
+            ]
     _settle_directions(spec, topology, notes)
     _settle_latencies(spec, topology, notes)
     if spec.coordinates:

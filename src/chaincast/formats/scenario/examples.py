@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 from pathlib import Path
 
-from chaincast.errors import ChaincastError, choice
-from chaincast.formats.writing import write_file
+from chaincast.errors import choice
+from chaincast.formats.writing import refuse_to_replace, write_file
 
 FOLDER = Path(__file__).parents[2] / "examples"
 
@@ -35,10 +35,7 @@ def companions(name: str | None, folder: Path) -> dict[Path, str]:
 
 
 def write(files: dict[Path, str], force: bool) -> None:
-    for path, text in files.items():
-        if path.is_file() and not force and path.read_bytes() not in (text.encode(), b""):
-            raise ChaincastError(
-                f"{path} exists. Choose another name, or pass --force to replace it."
-            )
+    same = [p for p in files if p.is_file() and p.read_bytes() in (files[p].encode(), b"")]
+    refuse_to_replace([] if force else files.keys() - same)
     for path, text in files.items():
         write_file(path, text)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from chaincast.errors import ChaincastError, plural, quote
@@ -12,11 +13,13 @@ from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.graphs.containerlab import is_lab
 from chaincast.formats.networks.graphs.node_link import is_node_link
+from chaincast.formats.networks.tabular.price_table import read_prices
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.builder import from_text
 from chaincast.formats.scenario.converter import Converter
 from chaincast.formats.scenario.files import Files
-from chaincast.formats.scenario.network_section import build_network
+from chaincast.formats.scenario.network_section import build_network, with_candidates
+from chaincast.formats.scenario.sales import needs_lengths
 from chaincast.formats.scenario.spec import DemandSpec, NetworkSpec
 from chaincast.formats.scenario.traffic_section import Traffic
 from chaincast.model.inventory import Inventory
@@ -24,40 +27,56 @@ from chaincast.model.scenario import Scenario
 from chaincast.model.units import Units
 
 
-def load(path: str | os.PathLike[str]) -> Scenario:
-    """Read a scenario, or a network file that states all its capacities."""
-    found = inspect(path)
+def load(path: str | os.PathLike[str], prices: str | os.PathLike[str] | None = None) -> Scenario:
+    """Read a scenario, or a network file that states all its capacities or has them for sale.
+
+    ``prices`` is a price table, which takes the place of the scenario's ``price_file``.
+    """
+    found = inspect(path, prices)
     if isinstance(found, Scenario):
         return found
+    notes = list(found.notes)
+    network = with_candidates(found.network, notes)
     try:
-        return Scenario(**vars(found))
+        return Scenario(**vars(replace(found, network=network, notes=notes)))
     except ChaincastError as error:
         raise ChaincastError(
             f"{path}: {error.message} To get such a scenario: chaincast example --network {path}"
         ) from None
 
 
-def inspect(path: str | os.PathLike[str]) -> Scenario | Inventory:
+def inspect(
+    path: str | os.PathLike[str], prices: str | os.PathLike[str] | None = None
+) -> Scenario | Inventory:
     """What a file holds. A bare network may have links of unknown capacity."""
-    if not isinstance(path, str | os.PathLike):
-        raise ChaincastError(
-            f"expected a path, not {quote(path)}. For data, use Scenario.from_dict."
-        )
+    for each in (path, "" if prices is None else prices):
+        if not isinstance(each, str | os.PathLike):
+            raise ChaincastError(
+                f"expected a path, not {quote(each)}. For data, use Scenario.from_dict."
+            )
     with within(path):
         source = Source(Path(path))
         if source.kind in ("yaml", "json"):
             data = parse_document(source.text)
             node_link = isinstance(data, Mapping) and "network" not in data and "nodes" in data
             if not (is_lab(data) or is_node_link(data) or (node_link and source.kind == "json")):
+                if prices and isinstance(data, dict) and isinstance(data.get("network"), dict):
+                    data["network"]["price_file"] = os.path.abspath(prices)
                 return from_text(source.text, data, source.path.parent, source.notes)
-        return inventory_of(bare_network(source))
+        return inventory_of(bare_network(source, Path(prices) if prices else None))
 
 
-def bare_network(source: Source) -> Topology:
+def bare_network(source: Source, prices: Path | None = None) -> Topology:
     """A network file that no scenario speaks for."""
     notes: list[str] = []
     files = Files(source.path.parent, notes)
+    rows = []
+    if prices:
+        with within(prices), files.opened(prices, source.hints) as table:
+            rows = read_prices(table.tables)
+        source.hints = source.hints._replace(lengths=needs_lengths(NetworkSpec(), rows))
     topology = files.network(source)
+    topology.prices = rows or topology.prices
     topology.notes = [*notes, *topology.notes, *files.leftovers()]
     return topology
 
@@ -67,7 +86,11 @@ def inventory_of(topology: Topology) -> Inventory:
     converter = Converter(Units(), notes)
     network = build_network(NetworkSpec(), topology, converter, notes)
     traffic = Traffic(converter, notes)
-    capacities = {bool(link.capacity.unit.kind) for link in topology.links if link.capacity}
+    capacities = {
+        bool(k.capacity.unit.kind) for k in topology.links if k.capacity and k.capacity.value
+    }
+    if not capacities and network.sells:
+        capacities = {converter.units(stated=False).traffic is not None}
     rates = {bool(demand.rate.unit.kind) for demand in topology.demands if demand.rate.value}
     if rates and len(capacities | rates) > 1:
         notes.append(

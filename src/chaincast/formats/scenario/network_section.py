@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import math
 import statistics
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from chaincast.errors import ChaincastError, at, listing, plural, quote
-from chaincast.formats.decoding.quantity import Quantity, parse_unit
+from chaincast.formats.decoding.quantity import Quantity
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.distances import Lengths, derive_latencies
 from chaincast.formats.scenario.doubts import settle_doubts
+from chaincast.formats.scenario.sales import Seller, apply_prices, stated_modules
 from chaincast.formats.scenario.spec import LinkDefaults, LinkSpec, NetworkSpec, NodeDefaults
 from chaincast.formats.scenario.values import BY_DISTANCE
 from chaincast.model.checks.reach import islands
 from chaincast.model.network import Link, Network, Node, links_by_ends, unknown_node
 
-FIBRE_KM_PER_MS = 200.0
-_EARTH_RADIUS_KM = 6371.0
+_TERMS = {"metric", "cost", "risks", "upgrades", "setup", "length"}
 
 
 def build_network(
@@ -29,35 +30,82 @@ def build_network(
     from_file = len(topology.links)
     entries = _merge_links(spec, topology)
     _merge_nodes(spec, topology, sourced, notes)
+    apply_prices(spec, topology, notes)
     geographic = _is_geographic(topology)
     _fill_defaults(spec, topology.links, from_file, notes)
-    _derive_latencies(topology, geographic, notes)
+    derive_latencies(topology, geographic, notes)
 
-    node_terms, link_terms = _terms(spec.node_defaults), _terms(spec.link_defaults)
-    nodes = []
-    for name, node in topology.nodes.items():
-        compute = node.compute or spec.node_defaults.compute or Quantity(0.0)
-        with at("nodes", name):
-            size, terms = converter.convert(compute, "compute", name), node_terms | node.terms
-            nodes.append(Node(name, size, node.position, **terms))
-    links = []
-    for position, link in enumerate(topology.links):
-        where = f"link {link.source} – {link.target}"
-        with at(*(("links", entries[position]) if position in entries else ())):
-            capacity = link.capacity and converter.convert(link.capacity, "capacity", where)
-            stated = link.latency if isinstance(link.latency, Quantity) else Quantity(0.0)
-            latency, terms = converter.convert(stated, "latency", where), link_terms | link.terms
-            mode = link.mode or "duplex"
-            links.append(Link(link.source, link.target, capacity, mode, latency, **terms))
+    seller, lengths = Seller(converter), Lengths(topology, geographic)
+    nodes = _nodes(spec, topology, converter, seller)
+    links = _links(spec, topology, entries, converter, seller, lengths)
     network = Network(nodes, links, geographic, topology.ambiguous)
-    notes += _remarks(network, converter)
+    notes += seller.notes() + lengths.notes() + _remarks(network, converter)
     return network
 
 
+def _nodes(
+    spec: NetworkSpec, topology: Topology, converter: Converter, seller: Seller
+) -> list[Node]:
+    with at("node_defaults"):
+        defaults = _terms(spec.node_defaults)
+    sizes, nodes = {}, []
+    for name, node in topology.nodes.items():
+        compute = node.compute or spec.node_defaults.compute or Quantity(0.0)
+        with at("nodes", name):
+            sizes[name] = converter.convert(compute, "compute", name)
+    for name, node in topology.nodes.items():
+        with at("nodes", name):
+            terms = seller.terms(defaults | node.terms, "compute", name, lambda: 0.0)
+            nodes.append(Node(name, sizes[name], node.position, **terms))
+    return nodes
+
+
+def _links(
+    spec: NetworkSpec,
+    topology: Topology,
+    entries: dict[int, int],
+    converter: Converter,
+    seller: Seller,
+    lengths: Lengths,
+) -> list[Link]:
+    with at("link_defaults"):
+        defaults = _terms(spec.link_defaults)
+    figures, links = [], []
+    for position, link in enumerate(topology.links):
+        where = f"link {link.source} – {link.target}"
+        place = ("links", entries[position]) if position in entries else ()
+        with at(*place):
+            capacity = link.capacity and converter.convert(link.capacity, "capacity", where)
+            stated = link.latency if isinstance(link.latency, Quantity) else Quantity(0.0)
+            figures.append((where, place, capacity, converter.convert(stated, "latency", where)))
+    for link, (where, place, capacity, latency) in zip(topology.links, figures, strict=True):
+        with at(*place):
+            if terms := defaults | link.terms:
+                length = partial(lengths.of, link, terms.get("length"))
+                terms = seller.terms(terms, "capacity", where, length)
+            mode = link.mode or "duplex"
+            links.append(Link(link.source, link.target, capacity, mode, latency, **terms))
+    return links
+
+
+def with_candidates(network: Network, notes: list[str]) -> Network:
+    """Links that have modules for sale, and no capacity stated, have none yet."""
+    unbuilt = [link.capacity is None and bool(link.upgrades) for link in network.links]
+    if not any(unbuilt):
+        return network
+    notes.append(
+        f"{sum(unbuilt):,} of {plural(len(unbuilt), 'link')} have modules for sale, and no "
+        "capacity until 'expand' buys some. In a scenario, link_defaults can give them a capacity."
+    )
+    pairs = zip(network.links, unbuilt, strict=True)
+    return replace(network, links=[replace(k, capacity=0.0) if new else k for k, new in pairs])
+
+
 def _terms(entry: LinkDefaults | NodeDefaults) -> dict[str, Any]:
-    return {
-        key: getattr(entry, key) for key in entry.model_fields_set & {"metric", "cost", "risks"}
-    }
+    terms = {key: getattr(entry, key) for key in entry.model_fields_set & _TERMS}
+    if "upgrades" in terms:
+        terms["upgrades"] = stated_modules(terms["upgrades"])
+    return terms
 
 
 def _merge_links(spec: NetworkSpec, topology: Topology) -> dict[int, int]:
@@ -89,7 +137,8 @@ def _merge_links(spec: NetworkSpec, topology: Topology) -> dict[int, int]:
             link.source, link.target, link.mode = entry.source, entry.to, entry.mode
         link.capacity = entry.capacity or link.capacity
         link.latency = entry.latency or link.latency
-        link.terms = link.terms | _terms(entry)
+        with at("links", number):
+            link.terms = link.terms | _terms(entry)
     return entries
 
 
@@ -126,7 +175,8 @@ def _merge_nodes(spec: NetworkSpec, topology: Topology, sourced: bool, notes: li
             if entry.position:
                 node.position, node.drawn = entry.position, spec.coordinates == "drawing"
                 topology.geographic = topology.geographic is not False
-            node.terms = node.terms | _terms(entry)
+            with at("nodes", name):
+                node.terms = node.terms | _terms(entry)
     for name in added:
         topology.nodes.setdefault(name, StatedNode())
     if sourced and added:
@@ -173,41 +223,6 @@ def _is_geographic(topology: Topology) -> bool:
     for node in nodes:
         node.position = None if node.drawn else node.position
     return True
-
-
-def _derive_latencies(topology: Topology, geographic: bool, notes: list[str]) -> None:
-    links = [link for link in topology.links if link.latency == BY_DISTANCE]
-    if not links:
-        return
-    ends = [(topology.nodes[k.source].position, topology.nodes[k.target].position) for k in links]
-    lengths = [_great_circle(one, other) if one and other else None for one, other in ends]
-    known = [length for length in lengths if length is not None]
-    if not (geographic and known):
-        placed = any(node.position for node in topology.nodes.values()) and not geographic
-        raise ChaincastError(
-            "'latency: distance' needs the longitude and latitude of the nodes, and this network "
-            + ("has only a drawing's positions. " if placed else "has none. ")
-            + "Give a latency such as 2 ms, or give nodes a 'position'."
-            + " If those positions are degrees, say 'coordinates: degrees'." * placed
-        )
-    median = statistics.median(known)
-    for link, length in zip(links, lengths, strict=True):
-        kilometres = median if length is None else length
-        link.latency = Quantity(kilometres / FIBRE_KM_PER_MS, parse_unit("ms"))
-    note = f"Latencies follow from great-circle distance, at {FIBRE_KM_PER_MS:g} km per ms."
-    if len(known) < len(links):
-        note += (
-            f" For lack of coordinates, the median of {median:,.0f} km is assumed for "
-            f"{plural(len(links) - len(known), 'link')}."
-        )
-    notes.append(note)
-
-
-def _great_circle(one: tuple[float, float], other: tuple[float, float]) -> float:
-    lon1, lat1, lon2, lat2 = map(math.radians, (*one, *other))
-    across = math.cos(lat1) * math.cos(lat2) * math.sin((lon2 - lon1) / 2) ** 2
-    haversine = min(1.0, max(0.0, math.sin((lat2 - lat1) / 2) ** 2 + across))
-    return 2 * _EARTH_RADIUS_KM * math.asin(math.sqrt(haversine))
 
 
 def _remarks(network: Network, converter: Converter) -> list[str]:

@@ -28,9 +28,11 @@ from chaincast.formats.scenario.values import (
     Flag,
     Hidden,
     Latency,
+    Length,
     Mark,
     Metric,
     Mode,
+    Money,
     Name,
     Names,
     Plain,
@@ -88,10 +90,27 @@ class UnitsSpec(Section):
     timing: Timing | None = key("'slotted' counts each step in whole slots. Default: exact.")
 
 
+class ModuleSpec(Section):
+    price: Money | None = key("For one module.")
+    most: Whole | None = key("How many can be bought. Default: any number.")
+    name: Name | None = key("What a purchase order calls it.")
+
+
+class ComputeModule(ModuleSpec):
+    compute: Figure = Field(description="What one module adds, as in '32 cores'.")
+
+
+class LinkModule(ModuleSpec):
+    capacity: Speed = Field(description="What one module adds, each way, as in '100 Gbps'.")
+    price_per_km: Money | None = key("Adds to the price, by the link's length.")
+
+
 class NodeDefaults(Section):
     compute: Figure | None = key("Work per slot, or as in '64 cores'. Default: 0.")
     cost: Cost | None = key("Money per core of steady load. Default: 0.")
     risks: Risks | None = key("The shared risks with which the whole node fails.")
+    upgrades: list[ComputeModule] | None = key("The modules that are for sale.")
+    setup: Money | None = key("Paid once if anything is bought here. Default: 0.")
 
 
 class NodeSpec(NodeDefaults):
@@ -105,6 +124,9 @@ class LinkDefaults(Section):
     metric: Metric | None = key("The weight for ecmp, or 'capacity' or 'latency'. Default: 1.")
     cost: Cost | None = key("Money per Gbps of steady load. Default: 0.")
     risks: Risks | None = key("The shared risks with which it fails, such as a duct.")
+    upgrades: list[LinkModule] | None = key("The modules that are for sale.")
+    setup: Money | None = key("Paid once if anything is bought here. Default: 0.")
+    length: Length | None = key("In km, for price_per_km. Default: the great circle.")
 
 
 class LinkSpec(LinkDefaults):
@@ -136,6 +158,7 @@ class NetworkSpec(FileOptions):
     coordinates: Coordinates | None = key("What the source's positions are.")
     ends: Ends | None = key("Whether node-link JSON's links name ids or count positions.")
     node_file: Name | None = key("A table of nodes, with compute and coordinates.")
+    price_file: Name | None = key("A table of the modules that are for sale.")
     topohub: Name | None = key("A topohub key, such as sndlib/geant.")
     link_defaults: LinkDefaults = key("Fills only what is missing.", default_factory=LinkDefaults)
     node_defaults: NodeDefaults = key("Fills only what is missing.", default_factory=NodeDefaults)
@@ -212,6 +235,14 @@ class DemandSpec(TrafficSpec, FileOptions):
     seed: Whole = key("Seeds the gravity model.", default=1)
 
 
+class TraceSpec(Section):
+    flows: Names = Field(description="The flows whose rates it sets.")
+    slots_per_sample: Figure = Field(description="How long each sample lasts.")
+    rates: list[list[Plain]] = Field(description="A row per sample, with a rate per flow.")
+    unit: UnitName | None = key("That of the rates.")
+    labels: list[Name] = key("What each sample is called.", default_factory=list)
+
+
 class ChangeSpec(Section):
     link: Names | None = key("The two ends. It means every link between them.")
     index: Whole | None = key("Only this one of several parallel links, from 1.")
@@ -239,6 +270,7 @@ class ScenarioSpec(Section):
     )
     flows: list[FlowSpec] = key("Single flows of any cast.", default_factory=list)
     demands: list[DemandSpec] = key("Many unicast flows at once.", default_factory=list)
+    traces: list[TraceSpec] = key("Traces that stand in the file itself.", default_factory=list)
     events: list[EventSpec] = key("Changes during a run.", default_factory=list)
 
 

@@ -1,4 +1,4 @@
-"""The ``flows`` and ``demands`` sections."""
+"""The ``flows``, ``traces`` and ``demands`` sections."""
 
 from __future__ import annotations
 
@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from chaincast.errors import ChaincastError, at, listing, plural, quote
+from chaincast.errors import ChaincastError, at, listing, plural, quote, unknown
 from chaincast.formats.decoding.quantity import Quantity
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.topology import Demand, Topology
 from chaincast.formats.scenario.converter import Converter
 from chaincast.formats.scenario.files import Files
-from chaincast.formats.scenario.spec import DemandSpec, FlowSpec, OnOffSpec, TrafficSpec
+from chaincast.formats.scenario.spec import DemandSpec, FlowSpec, OnOffSpec, TraceSpec, TrafficSpec
 from chaincast.formats.traffic.demand_table import read_demands
 from chaincast.formats.traffic.gravity import gravity_demands
 from chaincast.formats.traffic.measurements import read_samples
@@ -55,6 +55,21 @@ class Traffic:
                 self.flows.append(
                     Flow(name, entry.source, to, rate or 0, cast=entry.cast, **options)
                 )
+
+    def add_traces(self, entries: list[TraceSpec]) -> None:
+        """Those that stand in the file. A flow without a rate of its own gets its mean."""
+        convert, position = self.converter.convert, {f.name: i for i, f in enumerate(self.flows)}
+        for index, entry in enumerate(entries):
+            with at("traces", index):
+                for name in (name for name in entry.flows if name not in position):
+                    raise unknown("flow", name, position, ("flows",))
+                one = convert(Quantity(1.0).with_default(entry.unit), "rate", "a trace")
+                length = self.converter.slots(entry.slots_per_sample, "sample length", "a trace")
+                rates: Any = [[one * rate for rate in row] for row in entry.rates]
+                self.traces.append(trace := Trace(entry.flows, rates, length, entry.labels))
+            for name, mean in zip(entry.flows, trace.rates.mean(axis=0).tolist(), strict=True):
+                if self._unrated.pop(name, None) is not None:
+                    self.flows[position[name]] = replace(self.flows[position[name]], rate=mean)
 
     def add_demands(
         self, entries: list[DemandSpec], topology: Topology, empty: Scenario, files: Files

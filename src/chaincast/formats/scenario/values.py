@@ -12,6 +12,7 @@ from pydantic import (
 )
 
 from chaincast.errors import ChaincastError, integer, quote, whole
+from chaincast.formats.decoding.headers import MONEY
 from chaincast.formats.decoding.hints import parse_naming
 from chaincast.formats.decoding.numerals import NUMERAL, parse_number
 from chaincast.formats.decoding.quantity import (
@@ -23,6 +24,7 @@ from chaincast.formats.decoding.quantity import (
 )
 from chaincast.formats.decoding.speeds import parse_speed
 from chaincast.formats.decoding.words import one_of, parse_mode
+from chaincast.formats.networks.offers import parse_length
 from chaincast.model.checks.names import as_name, as_names
 from chaincast.model.event import STATES
 from chaincast.model.flow import CASTS
@@ -55,6 +57,10 @@ def _cost(value: Any) -> float:
             f"expected a plain number of zero or more, not {quote(value)}. It is the money per "
             "Gbps or per core: leave out the currency and the unit."
         ) from None
+
+
+def _money(value: Any) -> float:
+    return parse_plain(MONEY.sub("", value) if isinstance(value, str) else value)
 
 
 def _priority(value: Any) -> int:
@@ -127,6 +133,8 @@ Metric = Annotated[
     ),
 ]
 Cost = Annotated[float, parsed_by(_cost), _FIGURE]
+Money = Annotated[float, parsed_by(_money), _FIGURE]
+Length = Annotated[float, parsed_by(lambda value: parse_length(value, "", None)), _FIGURE]
 Priority = Annotated[int, parsed_by(_priority), WithJsonSchema({"type": "integer"})]
 Timing = Annotated[
     str, parsed_by(one_of("timing", TIMINGS)), WithJsonSchema({"enum": list(TIMINGS)})

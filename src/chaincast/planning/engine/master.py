@@ -29,6 +29,9 @@ _OPTIONS = {
     "simplex_strategy": 4,  # Primal: new routes and a new objective leave a solution feasible.
 }
 
+_EITHER = 0
+"""Primal simplex from a feasible solution, and else dual."""
+
 _LOOSER = {"primal_feasibility_tolerance": 1e-8, "simplex_scale_strategy": 2, "simplex_strategy": 1}
 
 _LARGEST_LIMITED = 6000
@@ -80,8 +83,9 @@ class Master:
         keys[self._key[self._key != NONE]] = True
         self.columns, count = columns, len(self._per_work)
         load = pool.loads(columns._replace(share=1.0 * keys), self._arcs, self._rates, count)
-        room = self._room - load * self._per_work
-        self._model.addRows(count, np.full(count, -np.inf), room, 0, [], [], [])
+        self._key_load = load * self._per_work
+        self._bounds = self._room - self._key_load
+        self._model.addRows(count, np.full(count, -np.inf), self._bounds, 0, [], [], [])
         self._waiting = np.flatnonzero(~keys)
 
     def add_variable(self, worth: float, room: Floats) -> None:
@@ -92,6 +96,14 @@ class Master:
         rows = np.flatnonzero(room)
         self._model.addCol(worth, 0.0, np.inf, len(rows), rows, -room[rows])
         self._own += 1
+
+    def resize(self, room: Floats) -> None:
+        """Give each resource its own room. The next solve starts from the last one's prices."""
+        bounds = room - self._key_load
+        for row in np.flatnonzero(bounds != self._bounds).tolist():
+            self._model.changeRowBounds(row, -np.inf, bounds[row])
+        self._bounds = bounds
+        self._model.setOptionValue("simplex_strategy", _EITHER)
 
     def aim(self, worth: Worth) -> None:
         """Give the routes, known and to come, their part in the objective."""

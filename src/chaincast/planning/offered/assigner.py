@@ -10,7 +10,7 @@ import numpy as np
 
 from chaincast.compiled.arrays import Floats
 from chaincast.display import Progress, part_of
-from chaincast.errors import ChaincastError, choice, number
+from chaincast.errors import choice, number, share
 from chaincast.model.outage import Outage, kinds_of, list_outages, notes_on
 from chaincast.model.policy import DEFAULT_POLICY, traits_of
 from chaincast.model.scenario import Scenario, require_scenario
@@ -58,9 +58,7 @@ def assign(
     """
     require_scenario(scenario)
     choice("objective", minimize, OBJECTIVES, "minimize")
-    if (ceiling := number(ceiling, "ceiling", positive=True)) > 1:
-        message = f"expected a share of the capacity, such as 0.8 for 80%, not {ceiling:g}."
-        raise ChaincastError(message, ("ceiling",))
+    ceiling = share(ceiling, "ceiling")
     scale, kinds = number(scale, "scale", positive=True), kinds_of(survive)
     gap = gap if gap is None else number(gap, "gap")
     seconds = math.inf if time_limit is None else number(time_limit, "time_limit")

@@ -32,7 +32,12 @@ class Columns:
     """``titles`` are the headers as written, and ``header`` is what each is read as."""
 
     def __init__(
-        self, table: Table, titles: list[str], header: list[str], rows: list[Row], of_node: bool
+        self,
+        table: Table,
+        titles: list[str],
+        header: list[str],
+        rows: list[Row],
+        of_node: bool | None,
     ) -> None:
         self.table, self.titles, self.header, self.rows = table, titles, header, rows
         self.above: list[Row] = []

@@ -34,7 +34,7 @@ def has_ends(meanings: Collection[str]) -> bool:
     return "from" in meanings and "to" in meanings
 
 
-def find_columns(table: Table, fits: Fits, of_node: bool = False) -> Columns | None:
+def find_columns(table: Table, fits: Fits, of_node: bool | None = False) -> Columns | None:
     """The table below the first row whose headers fit."""
     naming = table.hints.columns
     if naming.order and fits({meaning_of(each, of_node) for each in naming.order}):
@@ -56,7 +56,7 @@ def find_columns(table: Table, fits: Fits, of_node: bool = False) -> Columns | N
     return None
 
 
-def by_position(table: Table, fields: Sequence[str], of_node: bool = False) -> Columns:
+def by_position(table: Table, fields: Sequence[str], of_node: bool | None = False) -> Columns:
     """The table with these fields in its columns. A header, if it has one, is passed over."""
     rows, titles = body_of(table), []
     if starts_with_header(rows):

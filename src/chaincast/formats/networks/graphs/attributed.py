@@ -28,7 +28,7 @@ from chaincast.formats.networks.graphs.attributes import (
     unused_note,
 )
 from chaincast.formats.networks.status import Statuses
-from chaincast.formats.networks.terms import OF_LINKS, OF_NODES, TermReader
+from chaincast.formats.networks.terms import OF_NODES, TermReader, of_links
 from chaincast.formats.networks.topology import Direction, StatedLink, StatedNode, Topology
 from chaincast.model.checks.names import as_name, unused_name
 
@@ -92,7 +92,7 @@ class _Builder:
         self._of_graph = AttributeReader("the graph", hints.columns)
         self._node_terms, self._link_terms = (
             TermReader(OF_NODES, "node"),
-            TermReader(OF_LINKS, "link"),
+            TermReader(of_links(hints), "link"),
         )
         self._statuses = Statuses()
         self._units: dict[str, Unit] = {}

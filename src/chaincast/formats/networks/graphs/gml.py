@@ -116,6 +116,9 @@ def _blocks(graph: Pairs, kind: str) -> Iterator[dict[str, Any]]:
                 block[name] = dict(value)
             elif name == "pos":  # A list is written as a repeated key.
                 block.setdefault(name, []).append(value)
+            elif name == "upgrades" and isinstance(value, list):
+                earlier = block.get(name)
+                block[name] = [*(earlier if isinstance(earlier, list) else ()), dict(value)]
             elif names_risks(name) and name in block and not isinstance(value, list):
                 block[name] = f"{block[name]};{value}".removeprefix("_networkx_list_start;")
             elif block.get(name, value) != value and meaning_of(name) in _SINGLE:

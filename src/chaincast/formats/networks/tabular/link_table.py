@@ -23,7 +23,8 @@ from chaincast.formats.networks.tabular.direction import guess_direction
 from chaincast.formats.networks.tabular.headless import headless_links
 from chaincast.formats.networks.tabular.node_table import add_node_table, find_node_table
 from chaincast.formats.networks.tabular.pairs import ENDS, ends_in, holds_traffic
-from chaincast.formats.networks.terms import OF_LINKS, TermReader
+from chaincast.formats.networks.tabular.price_table import prices_beside
+from chaincast.formats.networks.terms import TermReader, of_links
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 
 _ROUND_TRIP = re.compile(r"rtt|round.?trip|\bping\b", re.I)
@@ -31,8 +32,11 @@ _PLACEHOLDER = re.compile(r"tb[acd]|n/a|\?+|unknown|none|null|xxx+", re.I)
 
 
 def read_link_tables(tables: list[Table], file_name: str) -> Topology:
-    """The links among ``tables``, with a node table if there is one."""
-    topology = Topology()
+    """The links among ``tables``, with the nodes and the prices if others hold those."""
+    topology = Topology(prices=prices_beside(tables))
+    tables = [table for table in tables if not table.taken]
+    for table in tables if any(row.module.per_km for row in topology.prices) else ():
+        table.hints = table.hints._replace(lengths=True)
     lists = _link_lists(tables, file_name)
     for columns in lists:
         _LinkReader(columns, topology).read()
@@ -85,7 +89,7 @@ class _LinkReader:
         if not any(Statuses.knows(columns.cell(cells, "status")) for _, cells in columns.rows):
             columns.index.pop("status", None)
         self._statuses = Statuses(columns.title("status") if "status" in columns.index else "")
-        self._terms = TermReader(OF_LINKS, "link")
+        self._terms = TermReader(of_links(columns.table.hints), "link")
         self._terms_in = self._terms.of_rows(columns)
         columns.use(*ENDS, "capacity", "unit", "latency", "latency_unit", "mode", "status")
         columns.drop_remarks(ENDS)

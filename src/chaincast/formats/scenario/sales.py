@@ -1,0 +1,144 @@
+"""What is for sale: the scenario's modules, a price table's, and those of the network's file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from chaincast.errors import ChaincastError, at, listing, number, plural, quote
+from chaincast.formats.decoding.quantity import Quantity, parse_unit
+from chaincast.formats.networks.topology import (
+    Quotation,
+    StatedLink,
+    StatedModule,
+    StatedNode,
+    Topology,
+)
+from chaincast.formats.scenario.converter import Converter
+from chaincast.formats.scenario.distances import FIBRE_KM_PER_MS
+from chaincast.formats.scenario.spec import ComputeModule, LinkModule, NetworkSpec
+from chaincast.model.module import Module
+from chaincast.model.network import links_by_ends, unknown_node
+
+
+def stated_modules(entries: Iterable[LinkModule | ComputeModule]) -> list[StatedModule]:
+    modules = []
+    for index, entry in enumerate(entries):
+        size = entry.capacity if isinstance(entry, LinkModule) else entry.compute
+        per_km = entry.price_per_km if isinstance(entry, LinkModule) else None
+        if entry.price is None and per_km is None:
+            raise ChaincastError("the key 'price' is missing. Add it.", ("upgrades", index))
+        if not size.value:
+            raise ChaincastError("a module must add more than zero.", ("upgrades", index))
+        modules.append(
+            StatedModule(size, entry.price or 0.0, per_km or 0.0, entry.most, entry.name)
+        )
+    return modules
+
+
+def needs_lengths(spec: NetworkSpec, prices: list[Quotation]) -> bool:
+    own = (module for link in (spec.link_defaults, *spec.links) for module in link.upgrades or ())
+    return any(each.price_per_km for each in own) or any(row.module.per_km for row in prices)
+
+
+def apply_prices(spec: NetworkSpec, topology: Topology, notes: list[str]) -> None:
+    """A price table's modules replace a file's, and join the scenario's own.
+
+    A row that names no place is for every link, or every site with compute, that has none else.
+    """
+    links, nodes = topology.links, topology.nodes
+    if not topology.prices:
+        return
+    between = links_by_ends((link.source, link.target, "duplex") for link in links)
+    known = len(links)
+    for row in topology.prices:
+        for name in (name for name in row.place if name not in nodes):
+            fault = unknown_node(name, nodes, topology.ambiguous)
+            raise ChaincastError(f"{row.where} of the prices: {fault.message}")
+        if row.place and row.of_site:
+            _offer(nodes[row.place[0]], [row])
+        elif row.place:
+            source, target = row.place
+            if (source, target) not in between:
+                between[source, target] = between[target, source] = [len(links)]
+                links.append(StatedLink(source, target, Quantity(0.0), latency=_latency(row)))
+            for position in between[source, target]:
+                _offer(links[position], [row])
+    sites = [n for n in nodes.values() if (n.compute or spec.node_defaults.compute or (0,))[0]]
+    for of_site, parts in ((False, links), (True, sites)):
+        general = [row for row in topology.prices if not row.place and row.of_site == of_site]
+        for part in parts if general else ():
+            if all(module.filed for module in part.terms.get("upgrades", ())):
+                _offer(part, general)
+    notes += _remarks(spec, links, known)
+
+
+def _offer(part: StatedLink | StatedNode, rows: list[Quotation]) -> None:
+    kept = [module for module in part.terms.get("upgrades", ()) if not module.filed]
+    terms = part.terms | {"upgrades": kept + [row.module for row in rows]}
+    for row in rows:
+        if kept and terms.get("setup", 0) and row.terms.get("setup", 0) not in (0, terms["setup"]):
+            raise ChaincastError(
+                f"{row.where} of the prices: {quote(' – '.join(row.place))} has another setup "
+                "already. It is paid once for all of a link's or a site's modules: give one."
+            )
+        terms |= {key: value for key, value in row.terms.items() if value or key not in terms}
+        kept = terms["upgrades"]
+    part.terms = terms
+
+
+def _latency(row: Quotation) -> Quantity | None:
+    if row.latency is None and "length" in row.terms:
+        return Quantity(row.terms["length"] / FIBRE_KM_PER_MS, parse_unit("ms"))
+    return row.latency
+
+
+def _remarks(spec: NetworkSpec, links: list[StatedLink], known: int) -> list[str]:
+    notes, new = [], links[known:]
+    if new:
+        names = listing((f"{link.source} – {link.target}" for link in new), 4)
+        notes.append(
+            f"The prices offer {plural(len(new), 'link')} that the network lacks: {names}."
+        )
+    untimed = sum(link.latency is None for link in new)
+    if untimed and not spec.link_defaults.latency and any(link.latency for link in links):
+        notes.append(
+            f"The prices give no latency or length for {plural(untimed, 'new link')}, so 0 is "
+            "assumed, which may flatter them."
+        )
+    if any(link.mode == "oneway" for link in links):
+        notes.append("A module on a one-way link adds to that way only, at its full price.")
+    return notes
+
+
+class Seller:
+    """Turns stated modules into the model's, once the units of all capacities are known."""
+
+    def __init__(self, converter: Converter) -> None:
+        self._converter = converter
+        self._dropped: list[str] = []
+
+    def terms(
+        self, stated: dict[str, Any], role: str, where: str, length: Callable[[], float]
+    ) -> dict[str, Any]:
+        """``stated``, as the arguments of a link or a node."""
+        terms = {key: value for key, value in stated.items() if key != "length"}
+        modules = []
+        for index, each in enumerate(terms.pop("upgrades", ())):
+            if each.filed and not self._converter.agrees(each.size, role):
+                self._dropped.append(where)
+                continue
+            with at("upgrades", index):
+                size = self._converter.convert(each.size, role, where)
+                price = each.price + (each.per_km * length() if each.per_km else 0.0)
+                price = round(number(price), 2) if each.per_km and price > 100 else price
+                modules.append(Module(size, price, each.most, each.name))
+        return terms | {"upgrades": tuple(modules)}
+
+    def notes(self) -> list[str]:
+        if not self._dropped:
+            return []
+        return [
+            f"Not used: the file's modules for {listing(dict.fromkeys(self._dropped), 2)}, as only "
+            "some figures have units. 'unit' gives bare ones a unit."
+        ]

@@ -1,0 +1,181 @@
+"""Writes a scenario as one file that needs no other, in the units that it was given in."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from chaincast.display import printable
+from chaincast.formats.scenario.spec import VERSION
+from chaincast.formats.writing import write_file
+from chaincast.model.event import Event
+from chaincast.model.flow import Flow, OnOff
+from chaincast.model.network import Link, Node, offers_of, stated_terms
+from chaincast.model.scenario import Scenario
+from chaincast.model.service import Function
+from chaincast.model.trace import Trace
+from chaincast.model.units import Units
+
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+
+
+def write_scenario(scenario: Scenario, path: Path, remarks: Iterable[str] = ()) -> None:
+    """As JSON if the name ends so, and else as YAML, with the remarks as comments."""
+    data = _Writer(scenario.units).scenario(scenario)
+    if path.suffix.lower() == ".json":
+        write_file(path, json.dumps(data, indent=1, ensure_ascii=False) + "\n")
+        return
+    lines = ["# " + " ".join(printable(remark).split()) for remark in remarks]
+    write_file(path, "\n".join([*lines, *_lines(data, 0), ""]))
+
+
+def _lines(data: dict[str, Any], depth: int) -> Iterable[str]:
+    """A line for each node, link, function, flow, sample and event."""
+    for key, value in data.items():
+        start = "  " * depth + f"{_inline(key)}:"
+        if value and isinstance(value, dict) and (depth == 0 or (depth, key) == (1, "nodes")):
+            yield from (start, *_lines(value, depth + 1))
+        elif value and isinstance(value, list) and isinstance(value[0], dict):
+            yield from (start, *("  " * depth + f"  - {_inline(each)}" for each in value))
+        else:
+            yield f"{start} {_inline(value)}"
+
+
+def _inline(value: Any) -> str:
+    options: Any = {"default_flow_style": True, "sort_keys": False, "allow_unicode": True}
+    return str(yaml.dump([value], Dumper=_DUMPER, width=2**30, **options)).strip()[1:-1]
+
+
+def _plain(value: float) -> float | int:
+    value = float(f"{value:.15g}")
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+
+def _stated(**keys: Any) -> dict[str, Any]:
+    return {key.rstrip("_"): value for key, value in keys.items() if value not in (None, [], {})}
+
+
+class _Writer:
+    def __init__(self, units: Units) -> None:
+        self._units = units
+
+    def scenario(self, scenario: Scenario) -> dict[str, Any]:
+        network, units, usual = scenario.network, self._units, Units()
+        drawn = not network.geographic and any(node.position for node in network.nodes)
+        return _stated(
+            version=VERSION,
+            name=scenario.name,
+            units=_stated(
+                slot=self._time(1) if units.seconds else None,
+                packet=f"{_plain(units.packet / 8)} B"
+                if units.traffic or units.packet != usual.packet
+                else None,
+                timing=None if units.timing == usual.timing else units.timing,
+            ),
+            network=_stated(
+                coordinates="drawing" if drawn else None,
+                nodes={node.name: self._node(node) for node in network.nodes},
+                links=[self._link(link) for link in network.links],
+            ),
+            services={
+                name: list(map(self._function, fs)) for name, fs in scenario.services.items()
+            },
+            flows=[self._flow(flow) for flow in scenario.flows],
+            traces=[self._trace(trace) for trace in scenario.traces],
+            events=[self._event(event) for event in scenario.events],
+        )
+
+    def _rate_unit(self, typical: float) -> tuple[str, float]:
+        most = 1e9 * self._units.slot if self._units.traffic == "pps" else math.inf
+        return self._units.traffic_unit(min(typical, most))
+
+    def _rate(self, packets: float) -> str | float:
+        unit, multiplier = self._rate_unit(packets)
+        physical = packets and self._units.traffic
+        return f"{_plain(packets * multiplier)} {unit}" if physical else _plain(packets)
+
+    def _compute(self, work: float) -> str | float:
+        return f"{_plain(work)} cores" if work and self._units.cores else _plain(work)
+
+    def _need(self, work: float) -> str | float:
+        per_gbps = work * 1e9 * self._units.slot / self._units.packet
+        return f"{_plain(per_gbps)} cores/Gbps" if work and self._units.cores else _plain(work)
+
+    def _time(self, slots: float) -> str | float:
+        return (
+            f"{_plain(slots * self._units.slot * 1e3)} ms" if self._units.seconds else _plain(slots)
+        )
+
+    def _terms(self, part: Node | Link) -> dict[str, Any]:
+        terms = stated_terms(part) | offers_of(part)
+        key, size = (
+            ("capacity", self._rate) if isinstance(part, Link) else ("compute", self._compute)
+        )
+        for module in terms.get("upgrades", ()):
+            module[key], module["price"] = size(module[key]), _plain(module["price"])
+        return {key: _plain(x) if isinstance(x, float) else x for key, x in terms.items()}
+
+    def _node(self, node: Node) -> dict[str, Any]:
+        position = node.position and [float(each) for each in node.position]
+        return _stated(
+            compute=self._compute(node.compute) or None, position=position
+        ) | self._terms(node)
+
+    def _link(self, link: Link) -> dict[str, Any]:
+        return _stated(
+            from_=link.source,
+            to=link.target,
+            capacity=self._rate(link.capacity or 0.0),
+            mode=None if link.mode == "duplex" else link.mode,
+            latency=self._time(link.exact_latency) if link.exact_latency else None,
+        ) | self._terms(link)
+
+    def _function(self, function: Function) -> dict[str, Any]:
+        return _stated(
+            name=function.name,
+            compute=self._need(function.compute),
+            scale=None if function.scale == 1 else function.scale,
+            at=function.at and list(function.at),
+            compute_at={node: self._need(need) for node, need in function.compute_at.items()},
+        )
+
+    def _flow(self, flow: Flow) -> dict[str, Any]:
+        arrivals: Any = None if flow.arrivals == "poisson" else flow.arrivals
+        if isinstance(arrivals, OnOff):
+            arrivals = {key: self._time(length) for key, length in asdict(arrivals).items()}
+        usual = "multicast" if len(flow.to) > 1 else "unicast"
+        return _stated(
+            name=flow.name,
+            from_=flow.source,
+            to=flow.to[0] if len(flow.to) == 1 else list(flow.to),
+            cast=None if flow.cast == usual else flow.cast,
+            service=flow.service,
+            rate=self._rate(flow.rate),
+            arrivals=arrivals,
+            weight=None if flow.weight == 1 else flow.weight,
+            deadline=None if flow.deadline is None else self._time(flow.deadline),
+            priority=flow.priority or None,
+        )
+
+    def _trace(self, trace: Trace) -> dict[str, Any]:
+        unit, multiplier = self._rate_unit(float(trace.rates.mean()))
+        return _stated(
+            flows=list(trace.flows),
+            slots_per_sample=f"{trace.slots_per_sample} slots",
+            unit=unit if self._units.traffic else None,
+            labels=list(trace.labels),
+            rates=[list(map(_plain, row)) for row in (trace.rates * multiplier).tolist()],
+        )
+
+    def _event(self, event: Event) -> dict[str, Any]:
+        data: dict[str, Any] = event.to_dict() | {"at": self._time(event.at)}
+        for key, size in (("capacity", self._rate), ("compute", self._compute)):
+            if key in data:
+                data[key] = size(data[key])
+        return data

@@ -1,0 +1,36 @@
+"""What is for sale at a link or a site."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from chaincast.errors import number, whole
+from chaincast.model.checks.names import as_name
+
+
+@dataclass(frozen=True, slots=True)
+class Module:
+    """``size`` more capacity or compute for ``price``, in whole numbers up to ``most``.
+
+    On a duplex link, one module adds its size each way.
+    """
+
+    size: float
+    price: float
+    most: int | None = None
+    name: str | None = None
+    """What a purchase order calls it."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "size", number(self.size, "size", positive=True))
+        object.__setattr__(self, "price", number(self.price, "price"))
+        if self.most is not None:
+            object.__setattr__(self, "most", whole(self.most, "most"))
+        if self.name is not None:
+            object.__setattr__(self, "name", as_name(self.name, "name"))
+
+    def to_dict(self, size_key: str) -> dict[str, Any]:
+        optional = {"most": self.most, "name": self.name}
+        stated = {key: value for key, value in optional.items() if value is not None}
+        return {size_key: self.size, "price": self.price, **stated}

@@ -1,0 +1,1 @@
+"""What to buy: the cheapest modules with which the traffic fits."""
