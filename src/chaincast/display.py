@@ -15,6 +15,11 @@ Progress = Callable[[float], None]
 """Told now and then what share of some long work is done, from 0 to 1."""
 
 MOST_ROWS = 15
+FIGURE = re.compile(
+    r"(?:\d[\d,]* × )?\d(?:[\d,.]*\d)?"
+    r"(?:%| (?:[kMGT]?(?:bps|B/s|pps)|cores?|[mµ]?s|slots?|\w+/slot)\b)?"
+)
+"""A number with its unit, which no line should break."""
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -116,7 +121,9 @@ def _width(text: str) -> int:
 
 def _as_text(block: Block) -> str:
     if isinstance(block, str):
-        return textwrap.fill(printable(block), 100, break_on_hyphens=False, break_long_words=False)
+        glued = FIGURE.sub(lambda found: found[0].replace(" ", "\0"), printable(block))
+        filled = textwrap.fill(glued, 100, break_on_hyphens=False, break_long_words=False)
+        return filled.replace("\0", " ")
     rows = [[printable(cell) for cell in row] for row in (block.header, *block.rows)]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])

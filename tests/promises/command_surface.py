@@ -28,6 +28,8 @@ SAMPLES = [
     "assign tour.yaml --survive links,compute",
     "assign tight.yaml --survive nodes,risks",
     "inspect tight.yaml",
+    "inspect sale.yaml",
+    "expand sale.yaml --survive links,compute",
     "simulate tour.yaml --routes",
     f"compare ring.yaml --policies ucnc,shortest {SHORT} --out compare",
     f"study tour.yaml {SHORT} --out study",

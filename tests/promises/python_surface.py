@@ -19,7 +19,8 @@ ROOT = Path(__file__).parents[2]
 MODULES = ("chaincast", "chaincast.figures", "chaincast.rl")
 POLICIES = ["ucnc-plus", "ucnc", "nearest-source", "nearest-destination"]
 POLICIES += ["shortest", "planned", "ecmp", "ucnc-cost", "dcnc", "edcnc", "ucnc/fifo", "ucnc/split"]
-_RESULTS = ("Assignment", "Comparison", "Decision", "Plan", "Region", "Run", "SteinerTree", "Study")
+_RESULTS = ("Assignment", "Comparison", "Decision", "Expansion", "Plan", "Region", "Run")
+_RESULTS += ("SteinerTree", "Study")
 """Only chaincast builds these, so the arguments of their classes are not promised."""
 _PROTOCOLS = ("__iter__", "__len__", "__getitem__", "__hash__", "_repr_html_")
 
@@ -93,7 +94,7 @@ def _add_signature(facts, name, function):
 def samples():
     """An object of each public class, with as few parts left empty as can be."""
     tour, ring = (chaincast.load(INPUTS / f"{name}.yaml") for name in ("tour", "ring"))
-    star, tight = (chaincast.load(INPUTS / f"{name}.yaml") for name in ("star", "tight"))
+    star, tight, sale = (chaincast.load(INPUTS / f"{x}.yaml") for x in ("star", "tight", "sale"))
     controller, simulation = chaincast.Controller(tour), chaincast.Simulation(ring, "manual")
     decision = chaincast.Controller(star).route("feed")
     environment = gymnasium.make("chaincast.rl:chaincast/Routing-v0", scenario=ring).unwrapped
@@ -110,10 +111,13 @@ def samples():
         chaincast.capacity(tight, survive="nodes,risks"),
         chaincast.assign(tight, survive="nodes,risks"),
         chaincast.assign(tour, survive="links,compute"),
+        *(sale.network.links[0], sale.network.nodes[0], sale.network.links[0].upgrades[0]),
+        chaincast.expand(sale, survive="links,compute"),
         chaincast.simulate(tour, routes=True),
         chaincast.region(ring, "feed", "ping"),
         chaincast.compare(ring, POLICIES, [0.3], 2, 500),
         chaincast.study(tour, loads=[0.5], replications=2, slots=400),
+        chaincast.study(tight, policies=["ucnc"], loads=[0.5], replications=1, slots=50),
         chaincast.steiner_tree(nx.path_graph(3), 0, [2]),
         chaincast.ChaincastError("message", ("place",)),
         chaincast.NoRouteError("message"),

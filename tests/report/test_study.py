@@ -3,12 +3,11 @@ import shlex
 from dataclasses import replace
 
 import pytest
-from helpers import CASES, build, case, cli, fault, flow, resized
+from helpers import CASES, build, case, cli, fault, flow, map_loads, resized
 
 import chaincast
 from chaincast.planning.capacity.planner import Planner
 from chaincast.report import questions
-from chaincast.report.page.map_data import map_data
 from chaincast.report.sizing import Design, choose_design
 
 QUICK = {"loads": [0.3, 0.8], "replications": 2, "slots": 2000}
@@ -56,9 +55,9 @@ def test_a_study_solves_each_plan_once(monkeypatch, events):
     assert len(solved) == len(set(solved)) == 5
 
 
-def test_a_study_draws_the_offered_traffic_and_advises_whole_links():
-    result = chaincast.study(fault("both-ways"), None, ["ucnc"], [0.5], 1, 100)
-    assert [link["used"] for link in map_data(result.assignment)["links"]] == [0.8, 0.8]
+def test_a_study_draws_the_offered_traffic_and_advises_whole_links(tmp_path):
+    result = chaincast.study(fault("both-ways"), tmp_path, ["ucnc"], [0.5], 1, 100)
+    assert map_loads(tmp_path)["Offered load"] == [0.8, 0.8]
     (upgrade,) = result.upgrades
     assert (upgrade.resources, upgrade.factor) == (
         ["link A – B", "link B – C"],

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import json
 import os
 import subprocess
 import sys
@@ -125,3 +126,10 @@ def fault(name):
 def words(result):
     """Its text on one line."""
     return " ".join(str(result).split())
+
+
+def map_loads(folder):
+    """For each view of a report's map, how full each link is."""
+    page = (folder / "report.html").read_text("utf-8")
+    data = json.loads(page.partition('type="application/json">')[2].partition("</script>")[0])
+    return {view["name"]: [look[0] for look in view["links"]] for view in data["views"]}

@@ -294,16 +294,22 @@ def study(
     replications: Annotated[int | None, Option(help="Independent runs of each point.")] = None,
     slots: Slots = None,
     seed: Seed = SEED,
+    growth: Growth = 1,
+    ceiling: Ceiling = 1,
+    survive: Survive = "",
     workers: Workers = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Plan, compare and write a report. What you leave out is picked to suit the scenario."""
+    """Plan, price, compare and write a report. The runs are picked to suit the scenario."""
     out = out or Path(f"{file.stem}-study")
     with working("Studying") as progress:
         result = chaincast.study(
             *(file, out, policies, None if loads is None else numbers("--loads", loads)),
             *(replications, slots, seed),
+            growth=growth,
+            ceiling=ceiling,
+            survive=survive,
             workers=workers,
             force=force,
             progress=progress,

@@ -18,7 +18,7 @@ from chaincast.control.decision import Decision
 from chaincast.control.router import Trees, new_router
 from chaincast.control.targets import Target, Targets
 from chaincast.errors import ChaincastError, NoRouteError, listing, quote, whole
-from chaincast.formats.scenario.event_section import parse_change
+from chaincast.formats.scenario.sections.events import parse_change
 from chaincast.model.checks import limits
 from chaincast.model.event import Event, NetworkState
 from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY, traits_of

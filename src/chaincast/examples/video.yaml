@@ -5,12 +5,15 @@ name: Video over Abilene
 units: {slot: 0.1 ms, packet: 1500 B}
 network:
   topohub: topozoo/Abilene
-  link_defaults: {capacity: 10 Gbps, latency: distance}   # latency from the map
+  link_defaults:
+    capacity: 10 Gbps
+    latency: distance             # from the map
+    upgrades: [{capacity: 10 Gbps, price: 8000, price_per_km: 6}]
   nodes:
-    Sunnyvale: {compute: 24 cores}
-    Kansas City: {compute: 48 cores}
-    Atlanta: {compute: 16 cores}
-    New York: {compute: 24 cores}
+    Sunnyvale: {compute: 24 cores, upgrades: &servers [{compute: 16 cores, price: 9000}]}
+    Kansas City: {compute: 48 cores, upgrades: *servers}
+    Atlanta: {compute: 16 cores, upgrades: *servers}
+    New York: {compute: 24 cores, upgrades: *servers}
 services:
   live:
     - {name: firewall, compute: 0.5 cores/Gbps}

@@ -111,10 +111,19 @@ def carry_out(
             (*notes, *plans.notes),
         )
         if out is not None:
-            write_file(Path(out, "results.csv"), csv_text(comparison.rows))
+            write_file(Path(out, "results.csv"), csv_text(_with_units(comparison)))
             write_file(Path(out, "results.json"), json.dumps(comparison.to_dict(), allow_nan=False))
             _save_figure(comparison, Path(out))
     return comparison
+
+
+def _with_units(comparison: Comparison) -> list[dict[str, object]]:
+    units, rows = comparison.scenario.units, []
+    for row in comparison.rows:
+        delays = {key: value for key, value in row.items() if key.endswith("_delay")}
+        rate = {"throughput_unit": "packets/slot"} if "throughput" in row else {}
+        rows.append({**row, **rate, **units.time_columns(delays)})
+    return rows
 
 
 def _verdict(row: Row, experiment: Experiment, limits: Mapping[str, Plan | None]) -> bool | None:

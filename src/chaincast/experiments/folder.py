@@ -23,11 +23,12 @@ from chaincast.version import __version__
 
 FORMAT = 2
 MANIFEST, JOURNAL = "experiment.json", "runs.jsonl"
-_FIGURES = ("delay", "distribution", "backlog", "timeline", "region", "map")
+_FIGURES = ("delay", "distribution", "backlog", "timeline", "region", "map", "prices")
 _OUTPUTS: tuple[str, ...] = (
     "results.csv",
     "results.json",
     "report.html",
+    "purchases.csv",
     "flows.csv",
     "resources.csv",
 )

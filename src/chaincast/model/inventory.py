@@ -10,6 +10,7 @@ from chaincast.display import MOST_ROWS, Block, Result, Table, figure, money, ta
 from chaincast.errors import listing, plural
 from chaincast.model.event import Event, at_risk
 from chaincast.model.flow import Flow, OnOff
+from chaincast.model.module import as_data
 from chaincast.model.network import Network
 from chaincast.model.service import Function
 from chaincast.model.trace import Trace
@@ -37,7 +38,7 @@ class Inventory(Result):
             "nodes": [
                 {"name": n.name, "compute": n.compute, "position": n.position and list(n.position)}
                 | {"cost": n.cost, "risks": list(n.risks), "setup": n.setup}
-                | {"upgrades": [module.to_dict("compute") for module in n.upgrades]}
+                | {"upgrades": [as_data(module, "compute") for module in n.upgrades]}
                 for n in self.network.nodes
             ],
             "links": [
@@ -52,7 +53,7 @@ class Inventory(Result):
                     "cost": link.cost,
                     "risks": list(link.risks),
                     "setup": link.setup,
-                    "upgrades": [module.to_dict("capacity") for module in link.upgrades],
+                    "upgrades": [as_data(module, "capacity") for module in link.upgrades],
                 }
                 for link in self.network.links
             ],

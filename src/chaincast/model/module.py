@@ -30,7 +30,9 @@ class Module:
         if self.name is not None:
             object.__setattr__(self, "name", as_name(self.name, "name"))
 
-    def to_dict(self, size_key: str) -> dict[str, Any]:
-        optional = {"most": self.most, "name": self.name}
-        stated = {key: value for key, value in optional.items() if value is not None}
-        return {size_key: self.size, "price": self.price, **stated}
+
+def as_data(module: Module, size_key: str) -> dict[str, Any]:
+    """With a scenario's keys."""
+    optional = {"most": module.most, "name": module.name}
+    stated = {key: value for key, value in optional.items() if value is not None}
+    return {size_key: module.size, "price": module.price, **stated}

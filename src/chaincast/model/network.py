@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from chaincast.errors import ChaincastError, choice, listing, number, quote, unknown, whole
 from chaincast.model.checks import limits
 from chaincast.model.checks.names import as_name, as_names
-from chaincast.model.module import Module
+from chaincast.model.module import Module, as_data
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -222,7 +222,7 @@ def stated_terms(part: Node | Link) -> dict[str, Any]:
 def offers_of(part: Node | Link) -> dict[str, Any]:
     """The upgrades and the setup, where there are any."""
     key = "capacity" if isinstance(part, Link) else "compute"
-    offers = {"upgrades": [module.to_dict(key) for module in part.upgrades], "setup": part.setup}
+    offers = {"upgrades": [as_data(module, key) for module in part.upgrades], "setup": part.setup}
     return {key: value for key, value in offers.items() if value}
 
 

@@ -85,6 +85,7 @@ DEFAULT_POLICY = "ucnc-plus"
 PAPER_POLICY = "ucnc"
 BASELINE_POLICY = "shortest"
 """The three that a comparison starts from."""
+TODAYS_POLICY = "ecmp"
 
 SCHEDULERS = ("ento", "fifo")
 TREE_METHODS = ("auto", "exact", "approx")

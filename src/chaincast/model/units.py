@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from chaincast.display import figure
@@ -56,6 +57,12 @@ class Units:
         if 0 < typical * self.slot < 1e-4:
             return "µs", self.slot * 1e6
         return "ms", self.slot * 1e3
+
+    def time_columns(self, slots: Mapping[str, float | None]) -> dict[str, object]:
+        """What a CSV row gains beside its delays in slots: their unit, and the same in ms."""
+        timed = slots.items() if self.seconds else ()
+        in_ms = {f"{key} (ms)": value and value * self.slot * 1e3 for key, value in timed}
+        return {"delay_unit": "slots", **in_ms}
 
     def rate(self, packets_per_slot: float | None) -> str:
         if packets_per_slot is None:

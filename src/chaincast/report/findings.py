@@ -14,6 +14,9 @@ from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.region import Region
 from chaincast.planning.capacity.wording import after_failures, limit
 from chaincast.planning.offered.assignment import Assignment
+from chaincast.planning.purchase.expansion import Expansion
+from chaincast.report.decision import decision
+from chaincast.report.grounds import Grounds
 from chaincast.report.sizing import Design
 from chaincast.simulation.results.run import Run
 
@@ -58,12 +61,18 @@ class Study(Result):
     """The offered traffic on its quickest routes. They are in time, if all of them can be."""
     in_time: Plan | None
     """Where flows have deadlines, the plan that heeds them."""
-    _timely: Assignment
-    _verdict: str
+    today: Assignment
+    """The offered traffic under today's routing, deadlines aside."""
+    _grounds: Grounds
 
     @property
     def fits(self) -> bool:
         return fits(self.plan)
+
+    @property
+    def expansion(self) -> Expansion | None:
+        """What to buy for the study's goal. None if nothing for sale is enough."""
+        return self._grounds.buying.best.expansion
 
     @property
     def deciding(self) -> Plan:
@@ -73,8 +82,8 @@ class Study(Result):
     @property
     def headline(self) -> str:
         factor, timely = (self.in_time or self.plan).factor, " in time" * bool(self.in_time)
-        if self.fits and self._timely.carried < 1:
-            amount = _amount(self._timely)
+        if self.fits and self._grounds.timely.carried < 1:
+            amount = _amount(self._grounds.timely)
             return f"Late: there is room for the traffic, but {amount} of it can arrive in time."
         if self.fits:
             headroom = percent(max(factor - 1, 0), 0 if factor > 1.1 else 1)
@@ -91,9 +100,12 @@ class Study(Result):
         return f"Overloaded: {_amount(self.assignment)} of the traffic can be carried."
 
     def answers(self) -> list[tuple[str, str]]:
-        """Each question that a planner asks, with its answer."""
+        """Each question with its answer: those of the decision, and then the details."""
+        return [*decision(self, self._grounds), *self._details()]
+
+    def _details(self) -> list[tuple[str, str]]:
         answers = [
-            ("Capacity", self._verdict),
+            ("Capacity", self._grounds.verdict),
             ("Limit", limit(self.deciding)),
             ("Upgrade", self._upgrades()),
             ("Delay", self._delay()),
@@ -191,6 +203,8 @@ class Study(Result):
             "answers": dict(self.answers()),
             "capacity": self.plan.to_dict(),
             "assignment": self.assignment.to_dict(),
+            "today": self.today.to_dict(),
+            **self._grounds.buying.to_dict(),
             "factor_in_time": finite((self.in_time or self.plan).factor),
             "alternatives": {key: finite(plan.factor) for key, plan in self.alternatives.items()},
             "upgrades": [asdict(upgrade) for upgrade in self.upgrades],
@@ -203,6 +217,7 @@ class Study(Result):
 
     def _blocks(self) -> Iterator[Block]:
         yield self.headline
-        yield from (f"{topic}: {text}" for topic, text in self.answers())
+        for topic, text in self.answers():
+            yield f"{topic}{':' * (not topic.endswith('?'))} {text}"
         yield f"{self.method} The report lists {plural(len(self.notes), 'assumption')}."
         yield from (f"Note: {note}" for note in self.plan.scenario.notes)

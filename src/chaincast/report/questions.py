@@ -10,6 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from chaincast.display import Progress, part_of
 from chaincast.errors import ChaincastError
 from chaincast.experiments.compare import carry_out
@@ -17,21 +19,33 @@ from chaincast.experiments.folder import stored_runs
 from chaincast.experiments.grid import define
 from chaincast.experiments.workers import cores_for
 from chaincast.model.outage import PARTS
-from chaincast.model.policy import DEFAULT_POLICY, PINNED, policies_with, traits_of
+from chaincast.model.policy import DEFAULT_POLICY, PINNED, TODAYS_POLICY, policies_with, traits_of
 from chaincast.model.scenario import Scenario
-from chaincast.model.trace import cycle_of
+from chaincast.model.trace import cycle_of, sample_label, sample_slots
 from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.planner import Planner
 from chaincast.planning.capacity.plans import Plans
 from chaincast.planning.capacity.region import Region, region
 from chaincast.planning.capacity.samples import offered_rates
 from chaincast.planning.capacity.wording import verdict
+from chaincast.planning.engine.pricing import Pricer, Tariff
+from chaincast.planning.fronts.factor import factor_of_routes
+from chaincast.planning.offered.assigner import Assigner
+from chaincast.planning.offered.assignment import Assignment, Terms
+from chaincast.planning.purchase.duties import Goal
+from chaincast.planning.purchase.wording import ASSUMED
+from chaincast.planning.restricted.fixed import FixedRouting
+from chaincast.report.buying import price
 from chaincast.report.findings import SAFE_LOAD, UPGRADE, Study, Upgrade, fits
+from chaincast.report.grounds import Grounds
 from chaincast.report.sizing import choose_design, resumed
+from chaincast.routing.layers import LayeredNetwork
 from chaincast.simulation.results.run import Run
 from chaincast.simulation.simulate import default_slots, simulate
 
 _STATIC = policies_with(lambda traits: traits.routes and not traits.reconverges)
+_TELLING = 0.4
+"""The share of all traffic that a capacity region must be about."""
 _LARGE = 500_000
 """Flows times resources, above which the side questions are solved to within 1% only."""
 
@@ -40,19 +54,21 @@ def ask(
     scenario: Scenario,
     out: Path | None,
     chosen: Mapping[str, Any],
+    goal: Goal,
     seed: int,
     workers: int | None,
     force: bool,
     progress: Progress | None,
-) -> Study:
+) -> tuple[Study, Grounds]:
     """``chosen`` holds the parts of the design that the user gave."""
     planner = Planner(scenario)
     plan = planner.plan(part_of(progress, 0.0, 0.05))
     inquiry = planner.inquiry
     if not 0 < plan.factor < math.inf:
-        raise ChaincastError(
-            f"there is no load to study. {verdict(plan, inquiry)} 'simulate' still runs."
-        )
+        cure = "'simulate' still runs."
+        if plan.cut_off and scenario.network.sells:
+            cure = "First have 'expand --out' build the network, and then study that."
+        raise ChaincastError(f"there is no load to study. {verdict(plan, inquiry)} {cure}")
     steady, notes = _steady(plan), list(plan.notes)
     stored = None if force or out is None else stored_runs(out, steady)
     design = replace(resumed(choose_design(planner), stored), **chosen)
@@ -77,12 +93,13 @@ def ask(
         notes.append(
             "Failures, upgrades and the other policies' capacities are solved to within 1%."
         )
-    planner.sweep(plan, set(PARTS), part_of(progress, 0.7, 0.1), most)
+    kinds = {*PARTS, *goal.survive}
+    planner.sweep(plan, kinds, part_of(progress, 0.7, 0.1), most)
     deciding = planner
     if inquiry.other and inquiry.other[0].factor > 0:
         deciding = inquiry.in_time.planner
         deciding.gap = planner.gap
-        deciding.sweep(inquiry.other[0], set(PARTS), None, most)
+        deciding.sweep(inquiry.other[0], kinds, None, most)
     if len(plan.failures or ()) == most:
         notes.append(f"Only the failures of the {most} busiest links and sites were tried.")
     with ThreadPoolExecutor(cores) as pool:
@@ -108,16 +125,40 @@ def ask(
             _upgrades(deciding),
             _region(steady),
         )
+        buying = price(scenario, goal, most)
         runs: list[Run] = [future.result() for future in stated]
     notes += [note for note in comparison.notes if note not in notes]
     timely = inquiry.in_time.offered
-    return Study(
+    bought = buying.best.expansion.notes if buying.best.expansion else ()
+    notes += [note for note in bought if note not in notes]
+    notes += [ASSUMED] * (not scenario.network.sells and ASSUMED not in notes)
+    network = planner.network
+    idle = Tariff(np.where(network.capacity > 0, 0.0, np.inf), delay=1.0)
+    floors = Pricer(network).quote(idle).lower.tolist()
+    grounds = Grounds(buying, timely, inquiry.offered, floors, verdict(plan, inquiry))
+    study = Study(
         *(plan, design, comparison, alternatives, upgrades, polygon, settled.result(), runs, notes),
         assignment=timely if timely.carried == 1 else inquiry.offered,
         in_time=inquiry.other and inquiry.other[0],
-        _timely=timely,
-        _verdict=verdict(plan, inquiry),
+        today=_today(network),
+        _grounds=grounds,
     )
+    return study, grounds
+
+
+def _today(network: LayeredNetwork) -> Assignment:
+    """Of a trace, at the sample that loads some resource most."""
+    scenario, fixed = network.scenario, FixedRouting(network, traits_of(TODAYS_POLICY))
+    pricer = Pricer(network)
+
+    def factor(slot: int) -> float:
+        rates = scenario.rates_at(slot)
+        return factor_of_routes(pricer, fixed.columns, rates, network.capacity).factor
+
+    slot = min(sample_slots(scenario.traces), key=factor)
+    sample = sample_label(scenario.traces, slot) or None
+    terms = Terms(deadlines=False, policy=TODAYS_POLICY, sample=sample)
+    return Assigner(network, terms, fixed).assignment(scenario.rates_at(slot))
 
 
 def _is_large(scenario: Scenario) -> bool:
@@ -164,19 +205,17 @@ def _upgrades(planner: Planner) -> list[Upgrade]:
 
 
 def _region(scenario: Scenario) -> Region | None:
-    """Between the two largest services, or else the two largest flows."""
+    """Between the two largest services or flows, if those are a good part of all traffic."""
     names, services = {flow.name for flow in scenario.flows}, Counter[str]()
     for flow in scenario.flows:
         if flow.service and flow.service not in names:
             services[flow.service] += flow.rate  # type: ignore[assignment]
-    flows = [flow.name for flow in sorted(scenario.flows, key=lambda flow: -flow.rate)]
-    large = _is_large(scenario)
-    for pair in ([name for name, _ in services.most_common(2)], flows[:2]):
-        if len(pair) == 2:
+    flows = Counter({flow.name: flow.rate for flow in scenario.flows})
+    for ranked, gap in ((services, 0.01 if _is_large(scenario) else None), (flows, None)):
+        pair = dict(ranked.most_common(2))
+        if len(pair) == 2 and sum(pair.values()) >= _TELLING * flows.total():
             try:
-                return region(
-                    scenario, pair[0], pair[1], 0.01 if large and pair != flows[:2] else None
-                )
+                return region(scenario, next(iter(pair)), list(pair)[1], gap)
             except ChaincastError:
                 continue  # One of the two needs no resource, so the region has no edge.
     return None

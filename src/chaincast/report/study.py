@@ -11,6 +11,8 @@ from typing import Any
 from chaincast.display import Progress, part_of
 from chaincast.formats.scenario.loader import load
 from chaincast.model.scenario import Scenario
+from chaincast.planning.purchase.duties import Goal
+from chaincast.planning.purchase.expander import goal_of
 from chaincast.report.findings import Study
 from chaincast.report.questions import ask
 from chaincast.simulation.defaults import SEED
@@ -25,11 +27,16 @@ def study(
     slots: int | None = None,
     seed: int = SEED,
     *,
+    growth: float = 1,
+    ceiling: float = 1,
+    survive: str | Iterable[str] = (),
     workers: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Study:
-    """Plan a scenario or a scenario file, and compare the sensible policies over load.
+    """Plan a scenario or a scenario file, price it, and compare the sensible policies over load.
+
+    It prices the goal that ``growth``, ``ceiling`` and ``survive`` set, as ``expand`` does.
 
     What is left out is picked to suit the scenario's size. With ``out``, the folder gets
     ``report.html``, the tables as CSV and the figures, and an interrupted study resumes.
@@ -39,23 +46,30 @@ def study(
     given = {"policies": policies, "loads": loads, "replications": replications, "slots": slots}
     chosen = {key: value for key, value in given.items() if value is not None}
     folder = None if out is None else Path(out)
-    result = ask(loaded, folder, chosen, seed, workers, force, part_of(progress, 0.0, 0.95))
+    goal = goal_of(growth, ceiling, survive)
+    result, grounds = ask(
+        loaded, folder, chosen, goal, seed, workers, force, part_of(progress, 0.0, 0.95)
+    )
     if folder is not None:
         from chaincast.report.page.writer import write_report
 
         title = loaded.name or Path(file or "Scenario").stem
-        write_report(result, folder, title, _command(result, file, folder, seed))
+        write_report(result, grounds, folder, title, _command(result, goal, file, folder, seed))
     return result
 
 
-def _command(result: Study, file: str | None, folder: Path, seed: int) -> str:
+def _command(result: Study, goal: Goal, file: str | None, folder: Path, seed: int) -> str:
     design = result.design
+    stated = {"growth": goal.growth, "ceiling": goal.ceiling, "survive": ",".join(goal.survive)}
+    stated = {key: value for key, value in stated.items() if value not in (1, "")}
     if file is None:
         return (
             f"chaincast.study(scenario, {str(folder)!r}, {list(design.policies)}, "
-            f"{list(design.loads)}, {design.replications}, {design.slots}, {seed})"
+            f"{list(design.loads)}, {design.replications}, {design.slots}, {seed}"
+            f"{''.join(f', {key}={value!r}' for key, value in stated.items())})"
         )
     words = ["chaincast", "study", file, "--out", str(folder)]
     words += ["--policies", ",".join(design.policies), "--loads", ",".join(map(str, design.loads))]
     words += ["--replications", str(design.replications), "--slots", str(design.slots)]
+    words += [word for key, value in stated.items() for word in (f"--{key}", str(value))]
     return shlex.join([*words, "--seed", str(seed)])

@@ -17,7 +17,7 @@ from chaincast.control.served import ServedController
 from chaincast.control.targets import Target
 from chaincast.display import printable
 from chaincast.errors import ChaincastError, NoRouteError, at
-from chaincast.formats.scenario.event_section import parse_change
+from chaincast.formats.scenario.sections.events import parse_change
 from chaincast.model.checks import limits
 from chaincast.server.messages import DESTINATIONS, RouteRequest
 from chaincast.server.state import Reply, StateFile

@@ -13,7 +13,7 @@ QUICK = {"loads": [0.3, 0.8], "replications": 2, "slots": 2000}
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("study")
-    chaincast.study(odd_scenario(), out, **QUICK)
+    chaincast.study(odd_scenario(), out, growth=8, **QUICK)
     return out
 
 
@@ -46,6 +46,19 @@ def test_the_page_in_a_browser(browser, folder, width):
     assert set(page.locator("#map text").all_text_contents()) == set(ODD_NAMES)
     assert "$x_1$ (packets/slot)" in page.locator("#region svg text").all_text_contents()
 
+    assert page.locator("#answer dt").first.inner_text() == "Does it fit?"
+    assert page.locator("#answer dd").last.bounding_box()["y"] < 800
+    lines = "spans => spans.map(span => span.getClientRects().length)"
+    assert set(page.locator("dd span.figure").evaluate_all(lines)) == {1}
+    pictures = set()
+    for name in ("Worst failure", "Today's routing", "Purchases", "Offered load"):
+        page.get_by_role("button", name=name).click()
+        assert page.locator("#views [aria-pressed=true]").inner_text() == name
+        pictures.add(page.inner_html("#map"))
+    assert len(pictures) == 4
+    assert page.locator("#purchases tbody tr").count() > 0
+    assert page.locator("#growth svg").count() == 1
+
     assert page.locator("#map .routes line").count() == 0
     page.select_option("#flow", label="$x_1$")
     assert page.locator("#map .routes line").count() >= 3
@@ -64,4 +77,5 @@ def test_the_page_in_a_browser(browser, folder, width):
 def test_the_folder(folder):
     names = {path.name for path in folder.iterdir()}
     assert {"report.html", "results.csv", "resources.csv", "map.png", "timeline.pdf"} <= names
+    assert {"purchases.csv", "prices.png"} <= names
     assert "\n'=1+1," in (folder / "flows.csv").read_text()

@@ -19,10 +19,11 @@ from chaincast.formats.networks.tabular.node_table import add_node_table, requir
 from chaincast.formats.networks.tabular.price_table import read_prices
 from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.converter import Converter
-from chaincast.formats.scenario.event_section import build_event
 from chaincast.formats.scenario.files import Files
-from chaincast.formats.scenario.network_section import build_network, with_candidates
-from chaincast.formats.scenario.sales import needs_lengths
+from chaincast.formats.scenario.sections.events import build_event
+from chaincast.formats.scenario.sections.network import build_network, with_candidates
+from chaincast.formats.scenario.sections.sales import needs_lengths
+from chaincast.formats.scenario.sections.traffic import Traffic
 from chaincast.formats.scenario.spec import (
     VERSION,
     FunctionSpec,
@@ -31,7 +32,6 @@ from chaincast.formats.scenario.spec import (
     UnitsSpec,
     validate,
 )
-from chaincast.formats.scenario.traffic_section import Traffic
 from chaincast.model.scenario import Scenario
 from chaincast.model.service import Function
 from chaincast.model.units import Units

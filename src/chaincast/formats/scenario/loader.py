@@ -18,10 +18,10 @@ from chaincast.formats.networks.topology import Topology
 from chaincast.formats.scenario.builder import from_text
 from chaincast.formats.scenario.converter import Converter
 from chaincast.formats.scenario.files import Files
-from chaincast.formats.scenario.network_section import build_network, with_candidates
-from chaincast.formats.scenario.sales import needs_lengths
+from chaincast.formats.scenario.sections.network import build_network, with_candidates
+from chaincast.formats.scenario.sections.sales import needs_lengths
+from chaincast.formats.scenario.sections.traffic import Traffic
 from chaincast.formats.scenario.spec import DemandSpec, NetworkSpec
-from chaincast.formats.scenario.traffic_section import Traffic
 from chaincast.model.inventory import Inventory
 from chaincast.model.scenario import Scenario
 from chaincast.model.units import Units

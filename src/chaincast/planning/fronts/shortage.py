@@ -123,10 +123,19 @@ class Shortage(Generation):
         master.resize(self._room * self.per_work)
         if not self.generate(master) and self.seconds_left <= 0:
             raise OutOfTimeError
-        if self._answer is None:  # A flow may be too thin for the program to see.
-            self.quote(self.per_work * (self._room == 0), master.columns)
         if self._answer is None:
-            self.try_routes(master.columns, _NOISE)
+            self._clear_the_empty(master.columns)
+
+    def _clear_the_empty(self, columns: Columns) -> None:
+        """A flow may be too thin for the program to see that it crosses what has no room."""
+        price = self.per_work * (self._room == 0)
+        quotes = self.pricer.quote(self.tariff(price), until=self.until)
+        self.try_prices(price, quotes)
+        if self._answer is None:
+            crossing = pool.costs(columns, self.arcs, price) > 0
+            moved = np.bincount(columns.flow, columns.share * crossing, len(self.rates))
+            others = quotes.columns._replace(share=moved[quotes.columns.flow].astype(np.float64))
+            self.try_routes(pool.concatenate([pool.select(columns, ~crossing), others]), _NOISE)
 
     def closed(self) -> bool:
         return isinstance(self._answer, Fit) or self._proved >= _DEEP_ENOUGH * self._excess > 0

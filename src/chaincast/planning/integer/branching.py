@@ -16,8 +16,8 @@ PLUNGE = record(
     pause="i8", cutoff="f8", bound="f8", patience="f8",
     variable="i8", side="i8", moved="f8",
 )  # fmt: skip
-"""``inside`` says that the simplex holds a box, which is worth ``bound`` at least, and was made by
-moving a ``variable`` to one ``side``. ``shown`` is the box from which on the next point is shown."""
+"""``inside`` says that the simplex holds a box, which costs ``bound`` at least, and was made by
+moving a ``variable`` to one ``side``. From box ``shown`` on, the next fractional point is shown."""
 ORIGIN = record(variable="i8", side="i8", moved="f8")
 
 EXHAUSTED, WHOLE, FRACTIONAL, PAUSED = range(4)

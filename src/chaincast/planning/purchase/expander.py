@@ -20,14 +20,14 @@ from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning.engine.pricing import OutOfTimeError, Pricer
 from chaincast.planning.fronts.factor import Solver, factor_of_routes
 from chaincast.planning.purchase import obstacles
-from chaincast.planning.purchase.buyer import Aim, Best, Buyer
 from chaincast.planning.purchase.duties import Duties, Goal
 from chaincast.planning.purchase.expansion import Expansion
-from chaincast.planning.purchase.fixed import cheapest_cover
-from chaincast.planning.purchase.greedy import cover
 from chaincast.planning.purchase.inspector import Inspector
 from chaincast.planning.purchase.market import Market
 from chaincast.planning.purchase.reasons import Justifier
+from chaincast.planning.purchase.search.buyer import Aim, Best, Buyer
+from chaincast.planning.purchase.search.fixed import cheapest_cover
+from chaincast.planning.purchase.search.greedy import cover
 from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.planning.restricted.hosts import network_for
 

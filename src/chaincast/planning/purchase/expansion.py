@@ -14,10 +14,10 @@ from chaincast.model.resource import Resource
 from chaincast.model.scenario import Scenario
 from chaincast.planning.engine.generation import EXACT
 from chaincast.planning.purchase import wording
-from chaincast.planning.purchase.buyer import Best
 from chaincast.planning.purchase.duties import Duties
 from chaincast.planning.purchase.market import Market
 from chaincast.planning.purchase.reasons import Reason
+from chaincast.planning.purchase.search.buyer import Best
 
 
 @dataclass(frozen=True, slots=True)

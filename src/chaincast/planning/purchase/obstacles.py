@@ -12,6 +12,11 @@ from chaincast.planning.fronts.factor import Solver, factor_of_routes
 from chaincast.planning.purchase.duties import Duties
 
 
+class TooLateError(ChaincastError):
+    flows: list[str]
+    """Those that no purchase brings in time."""
+
+
 def stranded(duties: Duties) -> ChaincastError:
     """Some flows have no route even on the intact network, or none in time."""
     network, state, policy = duties.network, duties.states[0], duties.goal.policy
@@ -22,12 +27,14 @@ def stranded(duties: Duties) -> ChaincastError:
         time, flow = network.scenario.units.time, late[0]
         route = f"{policy} sends it on a route of" if duties.fixed else "its quickest route takes"
         others = f" So it is with {plural(len(late) - 1, 'other flow')}." * (len(late) > 1)
-        return ChaincastError(
+        error = TooLateError(
             f"no purchase brings flow {quote(flow.name)} in time: {route} {time(flow.best_delay)}, "
             f"and its deadline is {time(flow.deadline)}.{others} Relax the deadline, "
             f"{'change the metrics' if duties.fixed else 'offer a shorter link'}, or leave "
             "deadlines aside with --no-deadlines."
         )
+        error.flows = [each.name for each in late]
+        return error
     names = listing(
         (quote(network.scenario.flows[i].name) for i in np.flatnonzero(state.stranded).tolist()), 4
     )

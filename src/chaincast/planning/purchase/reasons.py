@@ -9,9 +9,9 @@ import numpy as np
 
 from chaincast.compiled.arrays import Floats
 from chaincast.planning.engine.pricing import OutOfTimeError, Pricer, Tariff
-from chaincast.planning.purchase.buyer import Best
 from chaincast.planning.purchase.cuts import Cut
 from chaincast.planning.purchase.inspector import Inspector
+from chaincast.planning.purchase.search.buyer import Best
 
 
 class Reason(NamedTuple):

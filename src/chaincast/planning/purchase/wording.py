@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 _FAILURES = {"links": "link", "compute": "site's compute", "nodes": "node", "risks": "shared risk"}
 _MOST_PURCHASES = 200
+ASSUMED = (
+    "No 'upgrades' are given, so each link and site is assumed to sell a module as large as its "
+    "present capacity, for one unit of money."
+)
 ORDER_COLUMNS: tuple[str, ...] = (
     "from",
     "to",
@@ -40,14 +44,15 @@ def describe(found: Expansion, assumed: bool, interrupted: bool) -> Iterator[Blo
     yield from (f"Note: {note}" for note in found.notes)
 
 
-def verdict(found: Expansion, assumed: bool) -> str:
+def verdict(found: Expansion, assumed: bool, items: str = "", but: str = "") -> str:
     if not found.purchases:
-        return f"Nothing needs to be bought: {goal(found)}.{_excused(found)}"
+        return f"Nothing needs to be bought: {goal(found, but)}.{_excused(found)}"
     modules = plural(sum(each.count for each in found.purchases), "module")
     bought = f"Buy {modules} for {money(found.price)}"
     if assumed:
-        bought = f"Add {modules}, each as large as what is there now"
-    return f"{bought}. Then {goal(found)}.{_excused(found)} {proof(found, assumed)}"
+        bought = f"Add {modules} of the size that is there now"
+    bought += f": {items}" if items else ""
+    return f"{bought}. Then {goal(found, but)}.{_excused(found)} {proof(found, assumed)}"
 
 
 def proof(found: Expansion, assumed: bool = False) -> str:
@@ -62,11 +67,13 @@ def proof(found: Expansion, assumed: bool = False) -> str:
     return f"That is within {gap} of the cheapest: nothing under {money(least)} is enough (proved)."
 
 
-def goal(found: Expansion) -> str:
+def goal(found: Expansion, but: str = "") -> str:
+    """``but`` names flows whose deadlines were left aside."""
     scenario, ceiling = found.scenario, found.ceiling
     traffic = "the traffic" if found.growth == 1 else f"{figure(found.growth)} times the traffic"
     text = f"{'every sample of ' * bool(scenario.traces)}{traffic} fits"
-    text += " in time" * (found.deadlines and _has_deadlines(scenario))
+    if found.deadlines and _has_deadlines(scenario):
+        text += f" in time (but for {but})" if but else " in time"
     text += f" under {found.policy}" if found.policy else ""
     text += f" within {_share(ceiling)} of each capacity" * (ceiling < 1)
     kinds = [_FAILURES[kind] for kind in found.survive if kind != "risks" or scenario.network.risks]
@@ -125,7 +132,7 @@ def order(found: Expansion) -> list[dict[str, Any]]:
         unit, multiplier = ("cores" if units.cores else "work/slot", 1.0) if at.node else rate
         place = (at.source, at.target, at.parallel or None, at.node, not at.capacity)
         item = (each.name, _plain(each.size * multiplier), unit, each.count)
-        prices = map(_plain, ((each.price - each.setup) / each.count, each.setup, each.price))
+        prices = map(_cents, ((each.price - each.setup) / each.count, each.setup, each.price))
         rows.append(dict(zip(ORDER_COLUMNS, (*place, *item, *prices, each.why), strict=True)))
     return rows
 
@@ -133,10 +140,7 @@ def order(found: Expansion) -> list[dict[str, Any]]:
 def notes(found: Expansion, assumed: bool, today: Scenario) -> list[str]:
     said = []
     if assumed and found.purchases:
-        said.append(
-            "No 'upgrades' are given, so each link and site is assumed to sell a module as large "
-            "as its present capacity, for one unit of money."
-        )
+        said.append(ASSUMED)
     if today.events:
         said.append(
             "This ignores events: it is for the network as it starts. An event that sets a "
@@ -170,7 +174,8 @@ def _excused(found: Expansion) -> str:
     flows = len({pair.flow for pair in found.unprotected})
     failures = len({pair.failure.name for pair in found.unprotected})
     return (
-        f" That leaves out {plural(flows, 'flow')} which no purchase protects against "
+        f" That leaves out {plural(flows, 'flow')} which no purchase"
+        f"{f' under {found.policy}' if found.policy else ''} protects against "
         f"{'one of those failures' if failures == 1 else f'{failures:,} of those failures'}."
     )
 
@@ -201,3 +206,7 @@ def _share(ceiling: float) -> str:
 def _plain(value: float) -> float | int:
     value = float(f"{value:.12g}")
     return int(value) if value.is_integer() else value
+
+
+def _cents(amount: float) -> float | int:
+    return _plain(round(amount, 2) if amount > 10 else amount)

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from chaincast.display import percent
 from chaincast.figures.layout import place_nodes
-from chaincast.figures.network import BOTTLENECK, RAMP, STAGES, label_order, strokes_of
+from chaincast.figures.network import BOTTLENECK, OVERLOAD, RAMP, STAGES, label_order, strokes_of
 from chaincast.planning.offered.assignment import Assignment
 
 _MOST_FLOWS = 2000
@@ -16,34 +15,21 @@ _MOST_STEPS = 120_000
 
 
 def map_data(plan: Assignment) -> dict[str, Any]:
-    network, units = plan.scenario.network, plan.scenario.units
-
-    def described(index: int) -> str:
-        each = plan.resources[index]
-        return (
-            f"{each.name}: {percent(each.utilization, 0)} of {units.work(each.kind, each.capacity)}"
-        )
-
-    nodes: list[dict[str, Any]] = [
-        {"name": node.name, "x": x, "y": y}
+    network = plan.scenario.network
+    nodes = [
+        {"name": node.name, "x": x, "y": y, "built": node.compute > 0}
         for node, (x, y) in zip(network.nodes, place_nodes(network).round(4).tolist(), strict=True)
     ]
-    limiting = {each.node for each in plan.bottlenecks}
-    for index, each in enumerate(plan.resources):
-        if each.node:
-            site = {"used": round(each.utilization, 3), "limiting": each.node in limiting}
-            nodes[network.index(each.node)] |= site | {"tip": described(index)}
     links = [
-        {"a": s.source, "b": s.target, "lane": s.lane, "used": round(s.utilization, 3)}
-        | {"limiting": s.limiting, "tip": "\n".join(map(described, s.resources))}
-        for s in strokes_of(plan)
+        {"a": stroke.source, "b": stroke.target, "lane": stroke.lane, "built": bool(link.capacity)}
+        for stroke, link in zip(strokes_of(plan), network.links, strict=True)
     ]
     return {
         "nodes": nodes,
         "links": links,
         "labelOrder": label_order(plan),
         "flows": _flows(plan),
-        "colours": {"ramp": RAMP, "bottleneck": BOTTLENECK, "stages": STAGES},
+        "colours": {"ramp": RAMP, "full": BOTTLENECK, "over": OVERLOAD, "stages": STAGES},
     }
 
 

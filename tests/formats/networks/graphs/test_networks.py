@@ -18,8 +18,9 @@ def test_sndlib(name):
     assert [link[2] for link in links_of(found)] == [9920, 2480, None, 2480]
     assert {link.mode for link in found.network.links} == {"duplex"}
     assert rates_of(found) == {"Oslo->Tromso": 1500, "Tromso->Bergen": 250.5}
-    with pytest.raises(ChaincastError, match=r"1 of 4 links has no capacity.*link_defaults"):
-        chaincast.load(SAMPLES / name)
+    loaded = chaincast.load(SAMPLES / name)
+    assert (loaded.network.links[2].capacity, bool(loaded.network.links[2].upgrades)) == (0, True)
+    assert any("1 of 4 links" in note and "link_defaults" in note for note in loaded.notes)
 
 
 def test_sndlib_twins_are_one_way_and_units_are_checked(tmp_path):

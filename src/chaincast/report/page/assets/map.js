@@ -1,9 +1,10 @@
 // The map is drawn at the size it has on screen, so that labels stay readable and never overlap.
 const { nodes, links, flows, labelOrder, colours } = data.map;
+const BOUGHT = "#009E73";
 const canvas = document.getElementById("map");
 const chooser = document.getElementById("flow");
 const extent = ["x", "y"].map((axis) => nodes.reduce((most, node) => Math.max(most, node[axis]), 0.05));
-const view = { zoom: 1, x: extent[0] / 2, y: extent[1] / 2, scale: 1, route: null };
+const view = { zoom: 1, x: extent[0] / 2, y: extent[1] / 2, scale: 1, route: null, shown: data.views[0] };
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = "600 12px system-ui, sans-serif";
 
@@ -12,6 +13,7 @@ const percent = (share) => (share < 0.005 ? "<1%" : `${Math.round(100 * share)}%
 const chosenFlow = () => (chooser.value === "" ? null : flows[chooser.value]);
 
 function shade(used) {
+  if (used > 1.0005) return colours.over;
   const at = Math.min(used, 0.999) * (colours.ramp.length - 1);
   const low = Math.floor(at);
   const channel = (index, offset) => parseInt(colours.ramp[index].substr(offset, 2), 16);
@@ -29,26 +31,39 @@ function beside([ax, ay], [bx, by], offset) {
 const square = ([x, y], half, style, ...children) =>
   svg("rect", { x: x - half, y: y - half, width: 2 * half, height: 2 * half, ...style }, ...children);
 
+// Returns the labels that the view wants.
 function drawNetwork(layers, at, size, dimmed) {
-  for (const link of links) {
+  const { kind, links: looks, sites } = view.shown;
+  const labels = [];
+  const paint = ([used, marked]) => (dimmed ? shade(0) : kind === "bought" && marked ? BOUGHT : shade(used));
+  const ink = (look) => (paint(look) === BOUGHT ? "#00573f" : colours.over);
+  const ringed = ([, marked]) => marked && !dimmed && kind === "load";
+  links.forEach((link, index) => {
+    const look = looks[index];
     const line = beside(at[link.a], at[link.b], link.lane * 4 * size);
-    if (link.limiting && !dimmed) {
-      layers.halos.append(svg("line", { ...line, stroke: colours.bottleneck, "stroke-width": 5 + 6 * size }));
+    if (ringed(look)) {
+      layers.halos.append(svg("line", { ...line, stroke: colours.full, "stroke-width": 5 + 6 * size }));
     }
-    const style = { stroke: shade(dimmed ? 0 : link.used), "stroke-width": Math.max(1.5, 3.2 * size) };
-    layers.links.append(svg("line", { ...line, ...style }, svg("title", {}, link.tip)));
-  }
+    const width = Math.max(1.5, 3.2 * size) * (paint(look) === BOUGHT ? 1.6 : 1);
+    const style = { stroke: paint(look), "stroke-width": width, "stroke-dasharray": link.built ? "none" : "7 5" };
+    layers.links.append(svg("line", { ...line, ...style }, svg("title", {}, look[2])));
+    const middle = [(line.x1 + line.x2) / 2, (line.y1 + line.y2) / 2];
+    if (look[3]) labels.push({ at: middle, text: look[3], colour: ink(look), bold: true, gap: 9, used: look[0] });
+  });
   nodes.forEach((node, index) => {
-    const tip = svg("title", {}, node.tip ?? node.name);
-    if (node.tip === undefined) {
+    const look = sites[index];
+    const tip = svg("title", {}, look?.[2] ?? node.name);
+    if (!look) {
       const style = { r: 3.6 * size, fill: "#fff", stroke: "#556", "stroke-width": Math.min(size, 1) };
       layers.nodes.append(svg("circle", { cx: at[index][0], cy: at[index][1], ...style }, tip));
-    } else {
-      const limiting = node.limiting && !dimmed;
-      const edge = { stroke: limiting ? colours.bottleneck : "#556", "stroke-width": limiting ? 2 + 2 * size : 1 };
-      layers.sites.append(square(at[index], 3 + 4.5 * size, { fill: shade(dimmed ? 0 : node.used), ...edge }, tip));
+      return;
     }
+    const edge = ringed(look) ? { stroke: colours.full, "stroke-width": 2 + 2 * size } : { stroke: "#556" };
+    const style = { fill: paint(look), "stroke-dasharray": node.built ? "none" : "3 2", ...edge };
+    layers.sites.append(square(at[index], 3 + 4.5 * size, style, tip));
+    if (look[3]) labels.push({ at: at[index], text: look[3], colour: ink(look), bold: true, gap: 8 + 6 * size, used: look[0] });
   });
+  return labels.sort((a, b) => b.used - a.used);
 }
 
 // Adds up the shares of the routes per step, and finds where they branch.
@@ -142,11 +157,13 @@ function drawMap() {
   const order = ["halos", "links", "routes", "nodes", "sites", "marks", "labels"];
   const layers = Object.fromEntries(order.map((name) => [name, svg("g", { class: name })]));
   const flow = chosenFlow();
-  drawNetwork(layers, at, size, flow !== null);
+  const figures = drawNetwork(layers, at, size, flow !== null);
+  const { sites } = view.shown;
+  const names = labelOrder.map((node) => ({ at: at[node], text: nodes[node].name, gap: 8 + (sites[node] ? 6 : 2) * size }));
   const labels = flow
     ? drawRoutes(layers, at, flow, width * view.zoom > 600 && size > 0.5)
-    : labelOrder.map((node) => ({ at: at[node], text: nodes[node].name, gap: 8 + (nodes[node].tip ? 6 : 2) * size }));
-  const obstacles = at.filter((_, index) => nodes.length <= 100 || nodes[index].tip);
+    : [...figures.slice(0, 3), ...names.slice(0, 12), ...figures.slice(3, 12 * view.zoom ** 2), ...names.slice(12)];
+  const obstacles = at.filter((_, index) => nodes.length <= 100 || sites[index]);
   drawLabels(layers.labels, labels, flow ? [] : obstacles.slice(0, 100), width, height);
   canvas.setAttribute("viewBox", `0 0 ${width} ${height}`);
   canvas.classList.toggle("zoomed", view.zoom > 1);
@@ -170,7 +187,19 @@ function showChoice() {
   const stages = flow && [flow.functions.length ? "unprocessed" : "route", ...flow.functions.map((name) => `after ${name}`)];
   const key = flow
     ? [...stages.map((text, stage) => swatch(stageColour(stage), text)), "□ a function runs", "◆ copied", "○ destination"]
-    : [swatch(`linear-gradient(90deg,${colours.ramp})`, "0 to 100% used"), swatch(colours.bottleneck, "full"), "■ compute site"];
+    : [
+      ...(view.shown.kind === "bought" ? [swatch(BOUGHT, "bought")] : [
+        swatch(`linear-gradient(90deg,${colours.ramp})`, "0 to 100% used"),
+        swatch(colours.full, "full"),
+        swatch(colours.over, "over 100%"),
+      ]),
+      "■ compute site",
+      ...(links.every((link) => link.built) ? [] : ["╍ not built yet"]),
+    ];
+  document.getElementById("shown").textContent = flow ? "One flow's routes of least delay." : view.shown.caption;
+  for (const [index, button] of switches.entries()) {
+    button.setAttribute("aria-pressed", !flow && data.views[index] === view.shown);
+  }
   document.getElementById("key").replaceChildren(...key.map((entry) => html("span", {}, entry)));
   const items = (flow?.routes ?? []).slice(0, 30).map((route, index) => {
     const item = html("li", {}, html("b", {}, percent(route.share)), " ", inWords(flow, route));
@@ -204,6 +233,12 @@ function zoom(factor) {
   drawMap();
 }
 
+const switches = data.views.map((each) => {
+  const button = html("button", {}, each.name);
+  button.onclick = () => { view.shown = each; chooser.value = ""; showChoice(); };
+  return button;
+});
+document.getElementById("views").append(...switches);
 chooser.append(...flows.map((flow, index) => html("option", { value: index }, flow.name)));
 chooser.onchange = showChoice;
 document.getElementById("zoom-in").onclick = () => zoom(2);

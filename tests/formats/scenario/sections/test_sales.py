@@ -18,7 +18,7 @@ def offers(found):
     links = {f"{k.source}-{k.target}": (k, 1000 * MBPS) for k in network.links}
     parts = links | {node.name: (node, 1) for node in network.nodes}
     return {
-        name: [(round(m.size / unit, 6), m.price) for m in part.upgrades]
+        name: [(round(m.size / unit, 6), round(m.price, 2)) for m in part.upgrades]
         for name, (part, unit) in parts.items()
         if part.upgrades
     }

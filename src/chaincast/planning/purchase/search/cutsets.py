@@ -16,7 +16,7 @@ from chaincast.planning.fronts.shortage import TOLERANCE
 from chaincast.planning.purchase.cuts import Cut
 from chaincast.planning.purchase.duties import Duties
 from chaincast.planning.purchase.market import Market
-from chaincast.planning.purchase.rounding import rounded
+from chaincast.planning.purchase.search.rounding import rounded
 
 _MOST_NODES = 400
 _EFFORT = 3e8

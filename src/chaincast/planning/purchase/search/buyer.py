@@ -20,10 +20,10 @@ from chaincast.planning.engine.generation import EXACT
 from chaincast.planning.engine.pricing import OutOfTimeError
 from chaincast.planning.integer.branching import EXHAUSTED, FRACTIONAL, WHOLE
 from chaincast.planning.integer.program import MOST_VARIABLES, Search
-from chaincast.planning.purchase import greedy
 from chaincast.planning.purchase.inspector import Inspector
-from chaincast.planning.purchase.neighbourhoods import Neighbourhoods
-from chaincast.planning.purchase.relaxation import Relaxation
+from chaincast.planning.purchase.search import greedy
+from chaincast.planning.purchase.search.neighbourhoods import Neighbourhoods
+from chaincast.planning.purchase.search.relaxation import Relaxation
 
 _STRETCH = 2e8
 """Work is counted in about nanoseconds, and never by a clock, so that a search repeats exactly."""

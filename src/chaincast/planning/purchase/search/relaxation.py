@@ -11,9 +11,9 @@ from chaincast.compiled.arrays import Floats
 from chaincast.planning.integer.gomory import gomory_cuts
 from chaincast.planning.integer.program import Program, Row, Search
 from chaincast.planning.purchase.cuts import Cut
-from chaincast.planning.purchase.cutsets import Cutsets
 from chaincast.planning.purchase.inspector import Inspector
-from chaincast.planning.purchase.rounding import plain_row, strongest_row
+from chaincast.planning.purchase.search.cutsets import Cutsets
+from chaincast.planning.purchase.search.rounding import plain_row, strongest_row
 
 _DEEP = 1e-3
 _HAIR = 1e-5

@@ -11,9 +11,9 @@ from chaincast.errors import ChaincastError, at, listing, plural, quote
 from chaincast.formats.decoding.quantity import Quantity
 from chaincast.formats.networks.topology import StatedLink, StatedNode, Topology
 from chaincast.formats.scenario.converter import Converter
-from chaincast.formats.scenario.distances import Lengths, derive_latencies
-from chaincast.formats.scenario.doubts import settle_doubts
-from chaincast.formats.scenario.sales import Seller, apply_prices, stated_modules
+from chaincast.formats.scenario.sections.distances import Lengths, derive_latencies
+from chaincast.formats.scenario.sections.doubts import settle_doubts
+from chaincast.formats.scenario.sections.sales import Seller, apply_prices, stated_modules
 from chaincast.formats.scenario.spec import LinkDefaults, LinkSpec, NetworkSpec, NodeDefaults
 from chaincast.formats.scenario.values import BY_DISTANCE
 from chaincast.model.checks.reach import islands

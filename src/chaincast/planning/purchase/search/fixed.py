@@ -8,8 +8,8 @@ from chaincast.compiled.arrays import Floats
 from chaincast.planning.engine.generation import EXACT
 from chaincast.planning.integer.branching import EXHAUSTED, FRACTIONAL, WHOLE
 from chaincast.planning.integer.program import Program, Row, Search
-from chaincast.planning.purchase.greedy import cover
 from chaincast.planning.purchase.market import Market
+from chaincast.planning.purchase.search.greedy import cover
 
 _WORK_PER_PART = 1e8
 

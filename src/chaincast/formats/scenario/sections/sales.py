@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from chaincast.errors import ChaincastError, at, listing, number, plural, quote
+from chaincast.errors import ChaincastError, at, listing, plural, quote
 from chaincast.formats.decoding.quantity import Quantity, parse_unit
 from chaincast.formats.networks.topology import (
     Quotation,
@@ -15,7 +15,7 @@ from chaincast.formats.networks.topology import (
     Topology,
 )
 from chaincast.formats.scenario.converter import Converter
-from chaincast.formats.scenario.distances import FIBRE_KM_PER_MS
+from chaincast.formats.scenario.sections.distances import FIBRE_KM_PER_MS
 from chaincast.formats.scenario.spec import ComputeModule, LinkModule, NetworkSpec
 from chaincast.model.module import Module
 from chaincast.model.network import links_by_ends, unknown_node
@@ -131,7 +131,6 @@ class Seller:
             with at("upgrades", index):
                 size = self._converter.convert(each.size, role, where)
                 price = each.price + (each.per_km * length() if each.per_km else 0.0)
-                price = round(number(price), 2) if each.per_km and price > 100 else price
                 modules.append(Module(size, price, each.most, each.name))
         return terms | {"upgrades": tuple(modules)}
 

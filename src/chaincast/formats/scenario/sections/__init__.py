@@ -1,0 +1,1 @@
+"""From each section of a scenario to its part of the model."""

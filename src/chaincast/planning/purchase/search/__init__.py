@@ -1,0 +1,1 @@
+"""Finds a cheap purchase, and proves a bound on the cheapest."""
