@@ -75,6 +75,11 @@ TARGETS = {
     "links": (network, ".csv", ["*.csv", "spaces.txt"]),
     "demands": (lambda path: traffic({"file": str(path)}), ".csv", ["*.csv"]),
     "trace": (lambda path: traffic({"trace": str(path), "slots_per_sample": 5}), ".csv", ["*.csv"]),
+    "prices": (
+        lambda path: shown(inspect(SUPPORT / "files" / "links.csv", path)),
+        ".csv",
+        [b'from,to,site,size,price,price/km,setup,most,km\nOslo,Bergen,,1G,"$1,200",2,3,4,5'],
+    ),
     "figures": (figures, "", [b"2x10 Gb/s", b"OC-192, 3 ms", b"1 200,5e3 kbps", b'0.0,," Mbps"']),
     "times": (times, "", [b"31/01/2024 18:05\n1 Feb 2024", b"25:10\n5 min", b"2024-01-31T18:05Z"]),
     "dot": (dot_size, ".dot", ["*.dot"]),

@@ -30,6 +30,7 @@ MATRIX = "Oslo,Bergen\nOslo,,120\nBergen,12,\n"
         ("From,To,Capacity\nOslo,Bern,12\n\nCapacities in Gbps", "unit Gbps"),
         ("termination_a,termination_z,commit_rate\nOslo,Bern,12000000", "kbps"),
         ("From,To,Capacity (Gbps)\nOslo,Bern,12\nTotal,1,12", "Total"),
+        ("From,To,Capacity (Gbps),Latency,Who\n,,↔,ms,\nOslo,Bern,12,3,me", "Who"),
         ("From,To,Capacity (Gbps)\nCore links,,\nOslo,Bern,12", "Core links"),
         (
             "From,To,Gbps,Status\nOslo,Bern,12,1\nBern,Rome,1,not in service\nRome,Riga,1,0",

@@ -90,3 +90,18 @@ def test_two_flows_among_many_get_no_region():
     flows = [flow(a, b, 0.01) for a in range(6) for b in range(6) if a != b]
     assert chaincast.study(build(ring, flows), **BRIEF).region is None
     assert chaincast.study(case("paper-two-unicast"), **BRIEF).region
+
+
+def test_a_place_that_is_not_connected_yet(tmp_path):
+    new = {"from": "b", "to": "c", "capacity": 0, "upgrades": [{"capacity": 1, "price": 5}]}
+    scenario = build(["a-b", new], [flow("a", "b", 0.5), flow("a", "c", 0.1)])
+    result = chaincast.study(scenario, tmp_path, **BRIEF)
+    assert result.headline == "Not connected: there is no route yet for 1 flow."
+    assert (result.expansion.price, result.to_dict()["fits"]) == (5, False)
+
+
+def test_what_a_new_link_saves_is_not_put_down_to_routing():
+    old, new = ({"upgrades": [{"capacity": 1, "price": price}]} for price in (30, 10))
+    links = [{"from": "a", "to": "b", **old}, {"from": "a", "to": "b", "capacity": 0, **new}]
+    answers = dict(chaincast.study(build(links, [flow("a", "b", 1.5)]), **BRIEF).answers())
+    assert "those and better routing together save 20" in answers["What to buy"]

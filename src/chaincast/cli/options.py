@@ -29,6 +29,7 @@ Survive = Annotated[
 ]
 Growth = Annotated[float, Option(help="Buy for this multiple of the rates.")]
 Ceiling = Annotated[float, Option(help="The share of each capacity that may be used.")]
+FailureCeiling = Annotated[float | None, Option(help="That during a failure. Default: the same.")]
 Prices = Annotated[Path | None, Option(metavar="FILE", help="A table of what is for sale.")]
 Force = Annotated[bool, Option("--force", help="Replace what is there.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for results.")]

@@ -18,6 +18,7 @@ With ``NUMBA_DISABLE_JIT=1`` all three leave the function as it is.
 from __future__ import annotations
 
 import sys
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -95,8 +96,11 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Says once that the wait is a compile. Loading from the cache raises no event."""
 
     said = False
+    seconds = 0.0
+    _depth, _since = 0, 0.0
 
     def on_start(self, compiling: Any) -> None:
+        self._since, self._depth = self._since if self._depth else time.monotonic(), self._depth + 1
         module = compiling.data["dispatcher"].py_func.__module__ or ""
         if self.said or not module.startswith("chaincast."):
             return
@@ -108,7 +112,14 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         print(f"Compiling for this machine (under a minute; {later}).", file=sys.stderr, flush=True)
 
     def on_end(self, compiling: Any) -> None:
-        """Nothing to add."""
+        self._depth -= 1
+        self.seconds += 0.0 if self._depth else time.monotonic() - self._since
 
 
-event.register("numba:compile", _CompileNotice())
+_NOTICE = _CompileNotice()
+event.register("numba:compile", _NOTICE)
+
+
+def seconds_compiling() -> float:
+    """So far in this process. A time limit need not count them."""
+    return _NOTICE.seconds

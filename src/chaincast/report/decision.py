@@ -44,6 +44,13 @@ def _fit(study: Study, grounds: Grounds) -> str:
     subject += f" of the worst sample, {offered.sample}," if offered.sample else ""
     aside = ", deadlines aside" * bool(study.in_time)
     limiting = listing((each.name for each in plan.bottlenecks), 3)
+    if grounds.unrouted:
+        rest = "fits" if study.fits else "does not fit either"
+        return (
+            f"No. There is no route yet for {listing(grounds.unrouted, 3)}. The rest, "
+            f"{subject.rstrip(',')}, {rest}. Only the purchases are for all of the traffic; all "
+            "else here is about that rest."
+        )
     if study.fits:
         grow = percent(plan.factor - 1, 0 if plan.factor > 1.1 else 1)
         return (
@@ -151,16 +158,14 @@ def _buy(study: Study, grounds: Grounds) -> str:
     )
     found, text = best.expansion, ""
     if best.waived:
-        text = f"No purchase brings {listing(best.waived, 3)} in time. "
+        text = f"Nothing for sale gives {listing(best.waived, 3)} a quick enough route. "
     if found is None:
         return text + best.obstacle[0].upper() + best.obstacle[1:]
     text += wording.verdict(found, not sells, items(found, 3), listing(best.waived, 2))
     if found.purchases and not sells:
         text += " No prices are given: 'upgrades' or a price table would give them."
     elif found.purchases:
-        text += (
-            f" It lasts up to {figure(math.floor(best.lasts * 100) / 100)} times today's traffic."
-        )
+        text += f" It lasts up to {figure(math.floor(best.lasts * 100 + 1e-6) / 100)} times today's traffic."
     return text + _against_today(best, today, sells)
 
 
@@ -185,4 +190,6 @@ def _against_today(best: Priced, today: Priced, sells: bool) -> str:
         return f"{start} it {amount}{' too' * (theirs.price == ours.price)}."
     saved = f"{'' if ours.exact else 'at least '}{money(theirs.price - ours.price)}"
     worth = f": better routing is worth {saved}"
+    if not all(each.resource.capacity for each in ours.purchases):
+        worth = f" with no new link or site: those and better routing together save {saved}"
     return f"{start} the same {amount}{worth * sells}."

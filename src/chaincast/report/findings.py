@@ -82,6 +82,8 @@ class Study(Result):
     @property
     def headline(self) -> str:
         factor, timely = (self.in_time or self.plan).factor, " in time" * bool(self.in_time)
+        if unrouted := self._grounds.unrouted:
+            return f"Not connected: there is no route yet for {plural(len(unrouted), 'flow')}."
         if self.fits and self._grounds.timely.carried < 1:
             amount = _amount(self._grounds.timely)
             return f"Late: there is room for the traffic, but {amount} of it can arrive in time."
@@ -199,7 +201,7 @@ class Study(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "headline": self.headline,
-            "fits": self.fits,
+            "fits": self.fits and not self._grounds.unrouted,
             "answers": dict(self.answers()),
             "capacity": self.plan.to_dict(),
             "assignment": self.assignment.to_dict(),

@@ -18,3 +18,5 @@ class Grounds(NamedTuple):
     floors: Sequence[float]
     """Per flow, the idle delay of its quickest route."""
     verdict: str
+    unrouted: Sequence[str]
+    """The flows that wait for a candidate. Only ``buying`` takes them in."""

@@ -63,6 +63,11 @@ def ask(
     """``chosen`` holds the parts of the design that the user gave."""
     planner = Planner(scenario)
     plan = planner.plan(part_of(progress, 0.0, 0.05))
+    whole, unrouted = scenario, plan.cut_off if scenario.network.sells else []
+    if 0 < len(unrouted) < len(scenario.flows):
+        scenario = _without(scenario, set(unrouted))
+        planner = Planner(scenario)
+        plan = planner.plan()
     inquiry = planner.inquiry
     if not 0 < plan.factor < math.inf:
         cure = "'simulate' still runs."
@@ -125,7 +130,7 @@ def ask(
             _upgrades(deciding),
             _region(steady),
         )
-        buying = price(scenario, goal, most)
+        buying = price(whole, goal, most)
         runs: list[Run] = [future.result() for future in stated]
     notes += [note for note in comparison.notes if note not in notes]
     timely = inquiry.in_time.offered
@@ -135,7 +140,7 @@ def ask(
     network = planner.network
     idle = Tariff(np.where(network.capacity > 0, 0.0, np.inf), delay=1.0)
     floors = Pricer(network).quote(idle).lower.tolist()
-    grounds = Grounds(buying, timely, inquiry.offered, floors, verdict(plan, inquiry))
+    grounds = Grounds(buying, timely, inquiry.offered, floors, verdict(plan, inquiry), unrouted)
     study = Study(
         *(plan, design, comparison, alternatives, upgrades, polygon, settled.result(), runs, notes),
         assignment=timely if timely.carried == 1 else inquiry.offered,
@@ -144,6 +149,17 @@ def ask(
         _grounds=grounds,
     )
     return study, grounds
+
+
+def _without(scenario: Scenario, names: set[str]) -> Scenario:
+    traces = []
+    for trace in scenario.traces:
+        if kept := [at for at, name in enumerate(trace.flows) if name not in names]:
+            flows = [trace.flows[at] for at in kept]
+            traces.append(replace(trace, flows=flows, rates=trace.rates[:, kept]))
+    return replace(
+        scenario, flows=[f for f in scenario.flows if f.name not in names], traces=traces
+    )
 
 
 def _today(network: LayeredNetwork) -> Assignment:

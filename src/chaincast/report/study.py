@@ -30,13 +30,14 @@ def study(
     growth: float = 1,
     ceiling: float = 1,
     survive: str | Iterable[str] = (),
+    failure_ceiling: float | None = None,
     workers: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Study:
     """Plan a scenario or a scenario file, price it, and compare the sensible policies over load.
 
-    It prices the goal that ``growth``, ``ceiling`` and ``survive`` set, as ``expand`` does.
+    It prices the goal that ``growth``, ``survive`` and the ceilings set, as ``expand`` does.
 
     What is left out is picked to suit the scenario's size. With ``out``, the folder gets
     ``report.html``, the tables as CSV and the figures, and an interrupted study resumes.
@@ -46,7 +47,7 @@ def study(
     given = {"policies": policies, "loads": loads, "replications": replications, "slots": slots}
     chosen = {key: value for key, value in given.items() if value is not None}
     folder = None if out is None else Path(out)
-    goal = goal_of(growth, ceiling, survive)
+    goal = goal_of(growth, ceiling, survive, failure_ceiling)
     result, grounds = ask(
         loaded, folder, chosen, goal, seed, workers, force, part_of(progress, 0.0, 0.95)
     )
@@ -62,6 +63,8 @@ def _command(result: Study, goal: Goal, file: str | None, folder: Path, seed: in
     design = result.design
     stated = {"growth": goal.growth, "ceiling": goal.ceiling, "survive": ",".join(goal.survive)}
     stated = {key: value for key, value in stated.items() if value not in (1, "")}
+    if goal.failure_ceiling != goal.ceiling:
+        stated["failure_ceiling"] = goal.failure_ceiling
     if file is None:
         return (
             f"chaincast.study(scenario, {str(folder)!r}, {list(design.policies)}, "
@@ -71,5 +74,5 @@ def _command(result: Study, goal: Goal, file: str | None, folder: Path, seed: in
     words = ["chaincast", "study", file, "--out", str(folder)]
     words += ["--policies", ",".join(design.policies), "--loads", ",".join(map(str, design.loads))]
     words += ["--replications", str(design.replications), "--slots", str(design.slots)]
-    words += [word for key, value in stated.items() for word in (f"--{key}", str(value))]
+    words += [f"--{key.replace('_', '-')}={value}" for key, value in stated.items()]
     return shlex.join([*words, "--seed", str(seed)])

@@ -17,18 +17,36 @@ from chaincast.model.checks.names import as_name
 _KEYS = ("capacity", "compute", "price", "price_per_km", "most", "name")
 _THOUSANDS = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6}
 _KILOMETRES = {"": 1.0, "km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
+_CODE = r"(?:[$€£¥]|(?i:usd|eur|gbp|chf|jpy|nok|sek|dkk|pln|czk|cad|aud|inr|cny|brl|zar)\b)"
+_SCALES = [
+    (
+        re.compile(
+            rf"\b(?:{short}) ?{_CODE}|{_CODE} ?(?:{short})\b|[(\[](?:{short})[)\]]|(?i:{long})"
+        ),
+        scale,
+    )
+    for short, long, scale in (
+        ("k|K|T(?=EUR|€)", r"thousand|(?<![\d,.])['’]?000s?\b|\btsd\b", 1e3),
+        ("M|m", r"million|\bmio\b", 1e6),
+    )
+]
 _OFFER = re.compile(r"(.+?) ?(?:@|:| for | at ) ?(.+)")
 
 
 def parse_money(value: Any, mark: str | None) -> float:
-    """With or without a currency. No price has three decimals, so ``12,000`` is twelve thousand."""
+    """With or without a currency. With no decimal ``mark``, ``12.000`` is twelve thousand."""
     if not isinstance(value, str):
         return number(value)
     text = MONEY.sub("", value).strip().removesuffix(".-").removesuffix(",-")
     digits, suffix = (text[:-1].strip(), text[-1]) if text[-1:] in ("k", "K", "M") else (text, "")
-    if is_ambiguous(digits) and not suffix and (mark != "." or "," in digits):
+    if is_ambiguous(digits) and not suffix and mark is None:
         digits = re.sub(r"[.,]", "", digits)
     return number(parse_number(digits, mark) * _THOUSANDS[suffix])
+
+
+def scale_in(text: str) -> float:
+    """What a heading such as ``Price (kEUR)``, or a title, says that prices are counted in."""
+    return next((scale for pattern, scale in _SCALES if pattern.search(text[:500])), 1.0)
 
 
 def parse_length(value: Any, heading: str, mark: str | None) -> float:

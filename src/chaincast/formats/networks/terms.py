@@ -18,7 +18,7 @@ from chaincast.formats.decoding.numerals import parse_number
 from chaincast.formats.decoding.quantity import find_unit
 from chaincast.formats.decoding.tables.columns import Columns
 from chaincast.formats.decoding.tables.table import BLANKS, Cell, name_in, sound, text_of
-from chaincast.formats.networks.offers import parse_length, parse_modules, parse_money
+from chaincast.formats.networks.offers import parse_length, parse_modules, parse_money, scale_in
 from chaincast.model.checks.names import as_name
 from chaincast.model.network import METRIC_RULES
 
@@ -129,7 +129,7 @@ class TermReader:
         if heading.term == "upgrades":
             return parse_modules(value, mark)
         if heading.term == "setup":
-            return parse_money(value, mark)
+            return parse_money(value, mark) * scale_in(title)
         if heading.term == "length":
             return parse_length(value, title, mark)
         if heading.term == "risks":

@@ -53,7 +53,7 @@ def _inline(value: Any) -> str:
 
 
 def _plain(value: float) -> float | int:
-    value = float(f"{value:.15g}")
+    value = float(f"{value:.14g}")
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
 
 

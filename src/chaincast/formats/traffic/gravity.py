@@ -31,7 +31,7 @@ def gravity_demands(
     order = (
         np.arange(possible) if wanted == possible else random.choice(possible, drawn, replace=False)
     )
-    reach = Reach(network, (link for link in network.links if link.capacity))
+    reach = Reach(network, (link for link in network.links if link.capacity or link.upgrades))
     hosts = [scenario.hosts(function) for function in scenario.chain(service)]
     chosen: list[tuple[int, int]] = []
     skipped = False

@@ -172,3 +172,9 @@ class Search:
         free = np.setdiff1d(np.arange(size), heap["value"][: plunge.waiting])
         plunge.free = len(free)
         self._tree = Tree(heap, boxes, origins, np.resize(free, size), plunge)
+
+
+def compile_search() -> None:
+    """Have the kernels ready, before a clock starts."""
+    one = np.ones(1)
+    Search(Program(one, one), 0 * one, one, 1.0).advance(1.0, 1e6)

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
+from chaincast.compiled.jit import seconds_compiling
 from chaincast.display import Progress
 from chaincast.errors import ChaincastError, number, share
 from chaincast.model.outage import KINDS, kinds_of
@@ -19,6 +20,7 @@ from chaincast.model.policy import DEFAULT_POLICY, traits_of
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning.engine.pricing import OutOfTimeError, Pricer
 from chaincast.planning.fronts.factor import Solver, factor_of_routes
+from chaincast.planning.integer.program import compile_search
 from chaincast.planning.purchase import obstacles
 from chaincast.planning.purchase.duties import Duties, Goal
 from chaincast.planning.purchase.expansion import Expansion
@@ -65,10 +67,9 @@ def expand(
     goal = goal_of(growth, ceiling, survive, failure_ceiling, deadlines, policy)
     aim = Aim(GAP, _EXACT_WORK) if gap is None else Aim(number(gap, "gap"), 0.0)
     seconds = SECONDS if time_limit is None else number(time_limit, "time_limit")
-    start = time.monotonic()
     expander = Expander(scenario, goal)
     with expander.stopped_by_ctrl_c():
-        return expander.expansion(aim, seconds - (time.monotonic() - start), progress)
+        return expander.expansion(aim, seconds, progress)
 
 
 def goal_of(
@@ -93,6 +94,7 @@ def goal_of(
 class Expander:
     def __init__(self, scenario: Scenario, goal: Goal) -> None:
         require_scenario(scenario)
+        self._start = time.monotonic() - seconds_compiling()
         self._traits = traits = traits_of(DEFAULT_POLICY if goal.policy is None else goal.policy)
         self._market = market = Market(scenario, candidates=not (traits.routes or traits.hosts))
         network = network_for(self._as_routed(market.stocked()), traits.hosts)
@@ -106,9 +108,9 @@ class Expander:
     def expansion(
         self, aim: Aim, seconds: float = math.inf, progress: Progress | None = None
     ) -> Expansion:
-        inspector, until = self._inspector, time.monotonic() + seconds
+        inspector = self._inspector
         best, bound = self._search(aim, seconds * (1 - _RESERVE), progress)
-        last = 0.0 if self._interrupted else until
+        last = 0.0 if self._interrupted else self._after(seconds)
         inspector.until = max(last, time.monotonic() + _GRACE_SECONDS)
         best, reasons = Justifier(inspector).justify(best)
         upgraded = self._market.upgraded(best.counts, keep_metrics=bool(self._traits.routes))
@@ -121,6 +123,7 @@ class Expander:
     def lasts_until(self) -> float:
         """The growth up to which the last purchase meets the goal, or at most 0.1% less."""
         duties, capacity, least = self._duties, self._market.capacity(self._best.counts), math.inf
+        gap = None if self._inspector.small else 1e-3
         rooms = [capacity * duties.state(duty).usable for duty in range(len(duties))]
         known = [
             factor_of_routes(duties.state(duty).pricer, routes, duties.rates(duty), rooms[duty])
@@ -129,7 +132,7 @@ class Expander:
         for duty in sorted(range(len(known)), key=lambda duty: known[duty].factor):
             if (solution := known[duty]).factor < least and not duties.fixed:
                 solver = Solver(duties.state(duty).pricer.network, duties.goal.deadlines)
-                solution = solver.solve(duties.rates(duty), rooms[duty], start=solution, gap=1e-3)
+                solution = solver.solve(duties.rates(duty), rooms[duty], start=solution, gap=gap)
             least = min(least, solution.factor)
         return max(least, 1.0) * duties.goal.growth
 
@@ -155,7 +158,7 @@ class Expander:
 
     def _search(self, aim: Aim, seconds: float, progress: Progress | None) -> tuple[Best, float]:
         """A first purchase is found whatever the time."""
-        market, inspector, start = self._market, self._inspector, time.monotonic()
+        market, inspector = self._market, self._inspector
         nothing = np.zeros(len(market.cost))
         if not any(inspector.cuts(nothing)):
             return Best(nothing, 0.0, list(inspector.routes)), 0.0
@@ -169,12 +172,17 @@ class Expander:
 
         def report() -> None:
             if progress:
-                progress(min(1.0, (time.monotonic() - start) / max(seconds, 1e-9)))
+                progress(min(1.0, (time.monotonic() - self._after(0)) / max(seconds, 1e-9)))
 
-        inspector.until = 0.0 if self._interrupted else start + min(seconds, 1e9)
+        compile_search()
+        inspector.until = 0.0 if self._interrupted else self._after(min(seconds, 1e9))
         with suppress(OutOfTimeError):
             buyer.run(aim, report)
         return buyer.best, max(buyer.lower_bound, inspector.known.bound(market))
+
+    def _after(self, seconds: float) -> float:
+        """The time when so many seconds have gone by, not counting any that went to compiling."""
+        return self._start + seconds_compiling() + seconds
 
     def _as_routed(self, scenario: Scenario) -> Scenario:
         return scenario.split_multicast() if self._traits.backpressure else scenario

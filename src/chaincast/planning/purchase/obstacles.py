@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.display import percent
 from chaincast.errors import ChaincastError, listing, plural, quote
 from chaincast.planning.answers.parts import late_flows
 from chaincast.planning.fronts.factor import Solver, factor_of_routes
@@ -28,8 +27,9 @@ def stranded(duties: Duties) -> ChaincastError:
         route = f"{policy} sends it on a route of" if duties.fixed else "its quickest route takes"
         others = f" So it is with {plural(len(late) - 1, 'other flow')}." * (len(late) > 1)
         error = TooLateError(
-            f"no purchase brings flow {quote(flow.name)} in time: {route} {time(flow.best_delay)}, "
-            f"and its deadline is {time(flow.deadline)}.{others} Relax the deadline, "
+            f"flow {quote(flow.name)} cannot be in time, with delays as at today's capacities: "
+            f"{route} {time(flow.best_delay)}, and its deadline is {time(flow.deadline)}."
+            f"{others} Relax the deadline, "
             f"{'change the metrics' if duties.fixed else 'offer a shorter link'}, or leave "
             "deadlines aside with --no-deadlines."
         )
@@ -64,7 +64,10 @@ def short_cut(duties: Duties, duty: int, capacity: Floats) -> ChaincastError:
             )
     setting = f" after the loss of {state.outage.name}" if state.outage else ""
     setting += f" at {duties.label(duty)}" if duties.label(duty) else ""
-    ceiling = f" at a ceiling of {percent(state.usable.max(), 0)}" * bool(state.usable.max() < 1)
+    setting += " on routes that are in time" * (
+        state.pricer.limits is not None and not duties.fixed
+    )
+    ceiling = f" at a ceiling of {100 * state.usable.max():g}%" * bool(state.usable.max() < 1)
     return ChaincastError(
         f"nothing for sale is enough{setting}{ceiling}. With all of it bought, "
         f"{'; and '.join(sizes)}. Offer more 'upgrades' there, raise their 'most', or ask for less."

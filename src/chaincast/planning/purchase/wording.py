@@ -149,7 +149,8 @@ def notes(found: Expansion, assumed: bool, today: Scenario) -> list[str]:
     if fixed_by(found.policy):
         said.append(
             f"Under {found.policy} the routes and metrics stay as they are today, and no candidate "
-            "is opened. Price it without a policy too: the difference is what better routing saves."
+            "is opened. Price it without a policy too: the difference is what better routing "
+            "saves, with any candidates that it opens."
         )
     if not found.deadlines and _has_deadlines(today):
         said.append("Deadlines are ignored.")

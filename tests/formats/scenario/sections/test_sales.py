@@ -82,6 +82,9 @@ def test_bad_modules(module, message):
         "capacity,compute,price\n100 Gbps,,12000\n,32 cores,9000.5",
         'Price list 2027\n\nItem,Size,Unit price\nWave,100G,"$12,000"\nServer,32 cores,"$9,000.50"',
         "Name;Gbps;Cores;Cost (EUR)\nWave;100;;12.000\nServer;;32;9.000,50\nTotal;;;21.000,50",
+        "size;price\n100G;12.000 €\n32.0 cores;9.000,5 €",
+        "size,price (MNOK)\n100G,0.012\n32 cores,0.0090005",
+        "All prices in thousands of EUR\nsize,price,currency\n100G,12,EUR\n32 cores,9.0005,€",
         "module\tprice (k€)\n100 Gbps\t12\n32 cores\t9.0005",
         "From,To,Site,Gbps,Compute,Price\n*,*,,100,,12k\n,,any,,32 cores,9000.5",
     ],
@@ -124,6 +127,10 @@ def test_prices_for_one_place(tmp_path):
         ("capacity,price per Gbps\n1G,5", "price"),
         ("capacity,price\n100,5", "has no unit"),
         ("from,to,capacity,price,setup\nOslo,Bern,1G,5,1\nOslo,Bern,2G,6,2", "another setup"),
+        ("capacity,price,setup\n1G,5,0\n2G,6,2", "line 3 of the prices: line 2 has another setup"),
+        ("capacity,price,currency\n1G,5,EUR\n2G,6,GBP", "EUR, GBP"),
+        ("capacity,price,price per km\n1G,n/a,2", "the price is missing"),
+        ('capacity,price per km\n1G,"1,125"', "ambiguous"),
         ("a,b\n1,2", "no prices here"),
     ],
 )
@@ -177,3 +184,39 @@ def test_sndlibs_own_modules(tmp_path):
     )
     assert [k.upgrades for k in native.network.links] == [k.upgrades for k in xml.network.links]
     assert native.network.sells
+
+
+def test_points_between_thousands_are_told(tmp_path):
+    found = priced(tmp_path, "Route,size,price\nOslo - Bern,2.5G,12.000 €")
+    assert (offers(found), "read as thousands" in said(found)) == (
+        {"Oslo-Bern": [(2.5, 12000)]},
+        True,
+    )
+
+
+def test_currencies_in_the_cells_formats(tmp_path):
+    rows = [["Size", "Price"], ["1G", (5, "#,##0 [$€-407]")], ["2G", (6, "[$£-809]#,##0")]]
+    with pytest.raises(ChaincastError, match="EUR, GBP"):
+        priced(tmp_path, workbook(tmp_path, Sheet1=rows))
+
+
+def test_prices_add_to_a_link_and_overrule_nothing(tmp_path):
+    found = priced(
+        tmp_path,
+        "from,to,size,price,price per km,km,latency,risks\n"
+        "Oslo,Bern,1G,0,1,10,300 ms,sky\n,,2G,0,1,10,,",
+        link_defaults={"risks": ["duct"], "upgrades": [{"capacity": "5G", "price": 7}]},
+    )
+    assert offers(found) == {"Oslo-Bern": [(5, 7), (1, 1500)], "Bern-Rome": [(5, 7), (2, 700)]}
+    assert (found.network.links[0].risks, found.network.links[0].exact_latency) == (
+        ("duct", "sky"),
+        8,
+    )
+    assert "Not used: the prices' lengths, latencies" in said(found)
+
+
+def test_made_up_demands_reach_over_candidates():
+    sold = {"capacity": 0, "upgrades": [{"capacity": 1, "price": 1}]}
+    network = {"link_defaults": sold, "links": [{"from": "a", "to": "b"}]}
+    found = Scenario.from_dict({"network": network, "demands": [{"from": "gravity", "total": 3}]})
+    assert len(found.flows) == 2

@@ -44,7 +44,9 @@ def test_every_cast_failure_and_deadline(seed):
     scenario = with_trace(scenario, seed) if seed % 4 == 0 else scenario
     price, excused = least_price(scenario, **goal)
     if price == math.inf:
-        with pytest.raises(chaincast.ChaincastError, match=r"no purchase|nothing for sale"):
+        with pytest.raises(
+            chaincast.ChaincastError, match=r"no purchase|cannot be in time|nothing for sale"
+        ):
             chaincast.expand(scenario, **goal)
         return
     found = chaincast.expand(scenario, **goal)

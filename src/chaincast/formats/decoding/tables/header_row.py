@@ -129,7 +129,7 @@ def _add_units(header: list[str], meanings: list[str], cells: list[Cell]) -> boo
                 raise ChaincastError(
                     f"the header {quote(header[at])} stands over the unit {quote(word)}. Keep one."
                 )
-            header[at] = f"{stem} ({word})" if header[at] else ""
+            header[at] = f"{stem} ({word})" if header[at] and not own else header[at]
     return True
 
 

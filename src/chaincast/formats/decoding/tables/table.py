@@ -54,6 +54,12 @@ class Shown(float):
         return cell
 
 
+class Amount(float):
+    """A number whose cell format shows it as money."""
+
+    currency = ""
+
+
 @dataclass
 class Table:
     rows: list[Row]

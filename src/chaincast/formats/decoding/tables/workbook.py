@@ -12,9 +12,10 @@ from typing import Any
 
 from chaincast.errors import ChaincastError, quote, unknown
 from chaincast.formats.decoding.foreign import refuse_foreign_archive
+from chaincast.formats.decoding.headers import MONEY
 from chaincast.formats.decoding.hints import Hints
 from chaincast.formats.decoding.tables.number_format import as_shown
-from chaincast.formats.decoding.tables.table import Cell, Faulty, Row, Shown, Table, trimmed
+from chaincast.formats.decoding.tables.table import Amount, Cell, Faulty, Row, Shown, Table, trimmed
 from chaincast.model.checks import limits
 
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
@@ -109,11 +110,20 @@ class _Book:
             return Faulty(str(value), problem)
         if isinstance(value, int | float) and not isinstance(value, bool):
             shown = as_shown(float(value), cell.number_format)
-            return Shown(value, shown) if shown else float(value)
+            return Shown(value, shown) if shown else _number(value, cell.number_format)
         typed = isinstance(value, str) and re.fullmatch(r"[0-9]{1,15}", value)  # A number as text.
         if typed and (shown := as_shown(float(value), cell.number_format)):
             return Shown(float(value), shown)
         return _text(value)
+
+
+def _number(value: float, number_format: str) -> float:
+    sign = MONEY.search(number_format.replace("[$", "["))
+    if sign is None:
+        return float(value)
+    amount = Amount(value)
+    amount.currency = sign[0]
+    return amount
 
 
 def _text(value: Any) -> str:

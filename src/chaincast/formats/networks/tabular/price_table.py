@@ -8,7 +8,13 @@ from typing import Any, TypeVar
 
 from chaincast.errors import ChaincastError, listing, quote, whole
 from chaincast.formats.decoding.headers import MONEY, meaning_of, parse_heading, split_unit
-from chaincast.formats.decoding.numerals import NUMERAL, decimal_mark, is_ambiguous, parse_number
+from chaincast.formats.decoding.numerals import (
+    NUMERAL,
+    ambiguous,
+    decimal_mark,
+    is_ambiguous,
+    parse_number,
+)
 from chaincast.formats.decoding.quantity import RATES, Quantity
 from chaincast.formats.decoding.tables.columns import Columns
 from chaincast.formats.decoding.tables.header_row import find_columns, title_unit
@@ -23,7 +29,7 @@ from chaincast.formats.decoding.tables.table import (
     sound,
     text_of,
 )
-from chaincast.formats.networks.offers import parse_length, parse_money
+from chaincast.formats.networks.offers import parse_length, parse_money, scale_in
 from chaincast.formats.networks.tabular.pairs import ENDS
 from chaincast.formats.networks.terms import TermReader
 from chaincast.formats.networks.topology import Quotation, StatedModule
@@ -33,6 +39,9 @@ T = TypeVar("T")
 _TITLE = re.compile(r"pric|quot|catalog|module|upgrade|for sale", re.I)
 _ANYWHERE = (*DASHES, "*", "any", "all", "any link", "all links", "any site", "all sites")
 _SYMBOLS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
+_OWN_NAMES = {"name": "item", "label": "item", "size": "size", "module size": "size"}
+_OWN_NAMES |= {"currency": "currency", **dict.fromkeys(("link", "route", "span"), "pair")}
+_BETWEEN = (r" ?(?:<?-+>|[–—↔→]) ?| [-/] | to ", "-")
 _MONEY = ("price", "price_per_km", "setup")
 _FIGURES = ("capacity", "compute", "size", *_MONEY)
 
@@ -69,6 +78,13 @@ class _PriceReader:
     def __init__(self, columns: Columns) -> None:
         self._columns, self._rows = columns, list[Quotation]()
         self._currencies: set[str] = set()
+        self._doubts: dict[str, str] = {}
+        above = (text_of(cell) for _, row in columns.above for cell in row)
+        self._scale = scale_in(" ".join([columns.table.title, *above]))
+        if self._scale > 1:
+            self._doubts["scale"] = (
+                f"As the title says, prices were multiplied by {self._scale:,.0f}."
+            )
         self._assign_columns()
         self._unit = title_unit(columns, "capacity") or columns.table.hints.unit
         self._risks = TermReader(["risks"], "link")
@@ -82,19 +98,13 @@ class _PriceReader:
         self._money_mark = columns.table.hints.decimal or self._mark_of_money()
 
     def _mark_of_money(self) -> str | None:
-        """What the prices show. Else ``12.000`` may be twelve only where commas part the cells."""
+        """The decimal mark that the prices themselves show."""
         columns = self._columns
         cells = (columns.cell(row, each) for _, row in columns.rows for each in _MONEY)
         texts = (MONEY.sub("", cell).strip() for cell in cells if isinstance(cell, str))
         numerals = (found[0] for text in texts if (found := NUMERAL.match(text)))
-        marks = {decimal_mark(each) for each in numerals if not is_ambiguous(each)} - {None}
-        return (
-            marks.pop()
-            if len(marks) == 1
-            else self._mark
-            if columns.table.separator == ";"
-            else "."
-        )
+        marks = {decimal_mark(each) for each in numerals} - {None}
+        return marks.pop() if len(marks) == 1 else None
 
     def _assign_columns(self) -> None:
         """Here a cost is a price, a name may be a site's or a product's, and a size either kind."""
@@ -107,15 +117,15 @@ class _PriceReader:
                 meaning = "price_per_km" if heading.per.lower() == "km" else "cost"
             if meaning in ("price", "cost") and heading and not _is_per_module(heading.per):
                 meaning = ""
-            meaning = "item" if stem in ("name", "label") else meaning
-            found.setdefault("size" if stem in ("size", "module size") else meaning, []).append(at)
+            found.setdefault(_OWN_NAMES.get(stem, meaning), []).append(at)
+        found["pair"] = [] if "from" in index else found.get("pair", [])
         found["price"] = found.get("price") or found.get("cost", [])
         if "size" not in found:
             columns.by_unit("capacity", RATES)
             sized = "capacity" in index or "compute" in index
             found["size"] = [] if sized else found.pop("upgrades", [])
         found["item"] = [*found.get("item", []), *found.get("upgrades", [])][:1]
-        for meaning in (*_MONEY, "size", "item", "name"):
+        for meaning in (*_MONEY, "size", "item", "name", "currency", "pair"):
             index.pop(meaning, None)
             if len(rivals := found.get(meaning, [])) > 1:
                 titles = [quote(columns.titles[at]) for at in rivals]
@@ -128,7 +138,7 @@ class _PriceReader:
 
     def read(self) -> list[Quotation]:
         self._columns.each(self._read_row)
-        self._columns.table.notes += self._risks.notes()
+        self._columns.table.notes += [*self._risks.notes(), *self._doubts.values()]
         if len(self._currencies) > 1:
             raise ChaincastError(
                 f"the prices are in {listing(sorted(self._currencies))}. Convert them to one."
@@ -138,13 +148,17 @@ class _PriceReader:
     def _read_row(self, cells: list[Cell]) -> None:
         columns = self._columns
         ends, sites = self._names(cells, *ENDS), self._names(cells, "name")
+        ends = ends or self._pair(cells)
+        if self._stated(cells, "currency"):
+            code = text_of(columns.cell(cells, "currency")).upper()
+            self._currencies.add(_SYMBOLS.get(code, code))
         size, of_site = self._size(cells, bool(sites))
         if len(ends) == 1 or (ends and of_site) or (sites and not of_site):
             raise ChaincastError(
                 "capacity needs both 'from' and 'to' or neither, and compute a 'site' or none."
             )
         price, per_km, setup = (self._value(cells, each, self._money) for each in _MONEY)
-        if price is None and per_km is None:
+        if price is None and (per_km is None or columns.cell(cells, "price") not in DASHES):
             raise ChaincastError("the price is missing. Fill it in, or delete the row.")
         most = self._value(cells, "most", self._count)
         name = self._value(cells, "item", lambda cell, _: as_name(text_of(cell)))
@@ -175,6 +189,17 @@ class _PriceReader:
         of_site = key == "compute" or size.unit.kind == "cores" or (at_site and not size.unit.kind)
         return size if of_site else size.with_default(self._unit), of_site
 
+    def _pair(self, cells: list[Cell]) -> tuple[str, ...]:
+        """From one cell, as in ``Oslo - Bern``."""
+        for text in self._names(cells, "pair"):
+            for between in _BETWEEN:
+                if len(ends := re.split(between, text)) == 2:
+                    return tuple(map(as_name, ends))
+            raise ChaincastError(
+                f"{quote(text)} is no pair of nodes. Write it as in 'Oslo - Bern'."
+            )
+        return ()
+
     def _names(self, cells: list[Cell], *meanings: str) -> tuple[str, ...]:
         names = (name_in(self._columns.cell(cells, each)) for each in meanings)
         return tuple(as_name(name) for name in names if name.lower() not in _ANYWHERE)
@@ -194,12 +219,20 @@ class _PriceReader:
             raise ChaincastError(f"{columns.title(meaning)}: {error}") from None
 
     def _money(self, cell: Cell, title: str) -> float:
-        if sign := MONEY.search(text_of(cell)) or MONEY.search(title):
+        if sign := MONEY.search(f"{getattr(cell, 'currency', '')} {text_of(cell)} {title}"):
             self._currencies.add(_SYMBOLS.get(sign[0], sign[0].upper()))
-        thousands = re.search(
-            r"\bk ?(?:[$€£]|usd|eur|gbp)|[$€£] ?k\b|thousand|'000|\b000s", title, re.I
-        )
-        return parse_money(cell, self._money_mark) * (1e3 if thousands else 1)
+        per_km, mark = "km" in title.lower(), self._money_mark
+        scale = scale_in(title) if scale_in(title) > 1 else self._scale
+        digits = MONEY.sub("", cell).strip() if isinstance(cell, str) else ""
+        if mark is None and is_ambiguous(digits):
+            if per_km or scale > 1:  # Three decimals are as likely here.
+                raise ambiguous(digits)
+            if "." in digits:
+                self._doubts.setdefault(
+                    "mark",
+                    f"Prices such as {digits} were read as thousands. 'decimal' gives the mark.",
+                )
+        return parse_money(cell, mark) * scale
 
     def _count(self, cell: Cell, _: str) -> int | None:
         if text_of(cell).lower() in ("unlimited", "any", "no limit"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from chaincast.errors import ChaincastError, at, listing, plural, quote
+from chaincast.errors import ChaincastError, at, listing, plural
 from chaincast.formats.decoding.quantity import Quantity, parse_unit
 from chaincast.formats.networks.topology import (
     Quotation,
@@ -42,49 +42,83 @@ def needs_lengths(spec: NetworkSpec, prices: list[Quotation]) -> bool:
 
 
 def apply_prices(spec: NetworkSpec, topology: Topology, notes: list[str]) -> None:
-    """A price table's modules replace a file's, and join the scenario's own.
+    """A price table's modules replace a file's, and join the scenario's own and its defaults.
 
     A row that names no place is for every link, or every site with compute, that has none else.
     """
-    links, nodes = topology.links, topology.nodes
+    links, nodes, known = topology.links, topology.nodes, len(topology.links)
     if not topology.prices:
         return
-    between = links_by_ends((link.source, link.target, "duplex") for link in links)
-    known = len(links)
-    for row in topology.prices:
-        for name in (name for name in row.place if name not in nodes):
-            fault = unknown_node(name, nodes, topology.ambiguous)
-            raise ChaincastError(f"{row.where} of the prices: {fault.message}")
-        if row.place and row.of_site:
-            _offer(nodes[row.place[0]], [row])
-        elif row.place:
-            source, target = row.place
-            if (source, target) not in between:
-                between[source, target] = between[target, source] = [len(links)]
-                links.append(StatedLink(source, target, Quantity(0.0), latency=_latency(row)))
-            for position in between[source, target]:
-                _offer(links[position], [row])
+    quoted = _by_place(topology)
     sites = [n for n in nodes.values() if (n.compute or spec.node_defaults.compute or (0,))[0]]
     for of_site, parts in ((False, links), (True, sites)):
         general = [row for row in topology.prices if not row.place and row.of_site == of_site]
         for part in parts if general else ():
             if all(module.filed for module in part.terms.get("upgrades", ())):
-                _offer(part, general)
+                quoted.setdefault(id(part), (part, general))
+        if general and not parts:
+            notes.append(
+                "Not used: the prices of compute, as no node has any. Give those a 'site'."
+            )
+    new, unused = {id(link) for link in links[known:]}, dict[str, None]()
+    for part, rows in quoted.values():
+        defaults = spec.link_defaults if isinstance(part, StatedLink) else spec.node_defaults
+        usual = [] if id(part) in new else stated_modules(defaults.upgrades or ())
+        kept = [module for module in part.terms.get("upgrades", usual) if not module.filed]
+        part.terms = part.terms | {"upgrades": kept + [row.module for row in rows]} | _setup(rows)
+        for row in rows:
+            unused |= _describe(part, row, tuple(defaults.risks or ()))
+    if unused:
+        notes.append(
+            f"Not used: the prices' {listing(unused)} at links that have their own, or in rows "
+            "that name no link. A module adds to its link as that is."
+        )
     notes += _remarks(spec, links, known)
 
 
-def _offer(part: StatedLink | StatedNode, rows: list[Quotation]) -> None:
-    kept = [module for module in part.terms.get("upgrades", ()) if not module.filed]
-    terms = part.terms | {"upgrades": kept + [row.module for row in rows]}
-    for row in rows:
-        if kept and terms.get("setup", 0) and row.terms.get("setup", 0) not in (0, terms["setup"]):
-            raise ChaincastError(
-                f"{row.where} of the prices: {quote(' – '.join(row.place))} has another setup "
-                "already. It is paid once for all of a link's or a site's modules: give one."
-            )
-        terms |= {key: value for key, value in row.terms.items() if value or key not in terms}
-        kept = terms["upgrades"]
-    part.terms = terms
+def _by_place(topology: Topology) -> dict[int, tuple[StatedLink | StatedNode, list[Quotation]]]:
+    """The rows for each link or node, by its id. Two nodes that no link joins get a new one."""
+    links, nodes = topology.links, topology.nodes
+    between = links_by_ends((link.source, link.target, "duplex") for link in links)
+    quoted: dict[int, tuple[StatedLink | StatedNode, list[Quotation]]] = {}
+    for row in (row for row in topology.prices if row.place):
+        for name in (name for name in row.place if name not in nodes):
+            fault = unknown_node(name, nodes, topology.ambiguous)
+            raise ChaincastError(f"{row.where} of the prices: {fault.message}")
+        source, target = row.place[0], row.place[-1]
+        if not row.of_site and (source, target) not in between:
+            between[source, target] = between[target, source] = [len(links)]
+            links.append(StatedLink(source, target, Quantity(0.0), latency=_latency(row)))
+        for part in [nodes[source]] if row.of_site else [links[k] for k in between[source, target]]:
+            quoted.setdefault(id(part), (part, []))[1].append(row)
+    return quoted
+
+
+def _setup(rows: list[Quotation]) -> dict[str, float]:
+    stated = [row for row in rows if "setup" in row.terms]
+    for row in (row for row in stated if row.terms["setup"] != stated[0].terms["setup"]):
+        raise ChaincastError(
+            f"{row.where} of the prices: {stated[0].where} has another setup for the same place. "
+            "It is paid once for all modules there: give one, or add it to the module's price."
+        )
+    return {"setup": stated[0].terms["setup"]} if stated else {}
+
+
+def _describe(
+    part: StatedLink | StatedNode, row: Quotation, risks: tuple[str, ...]
+) -> dict[str, None]:
+    """Add what the row says of its place, and overrule nothing. Returns what was not taken."""
+    terms, unused = part.terms, dict[str, None]()
+    if "risks" in row.terms and row.place:
+        terms["risks"] = tuple(dict.fromkeys((*terms.get("risks", risks), *row.terms["risks"])))
+    elif "risks" in row.terms:
+        unused["risks"] = None
+    length = row.terms.get("length")
+    if length is not None and not (row.place and terms.setdefault("length", length) == length):
+        unused["lengths"] = None
+    if row.latency and row.latency != getattr(part, "latency", None):
+        unused["latencies"] = None
+    return unused
 
 
 def _latency(row: Quotation) -> Quantity | None:
