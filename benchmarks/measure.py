@@ -38,11 +38,18 @@ def line(label, text):
     print(f"  {label:<66}{text}", flush=True)
 
 
+def peak_megabytes():
+    """Of this process. ``getrusage`` would count in the peak of the one that started it."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
 def isolated(function, *arguments):
     """Call a function in a process of its own. Returns its result, and the peak megabytes."""
     code = (
-        f"import json, resource; from {function.__module__} import {function.__name__} as f; "
-        f"print(json.dumps([f(*{arguments!r}), resource.getrusage(0).ru_maxrss / 1024]))"
+        f"import json; from {function.__module__} import {function.__name__} as f; "
+        "from benchmarks.measure import peak_megabytes; "
+        f"print(json.dumps([f(*{arguments!r}), peak_megabytes()]))"
     )
     output = subprocess.run(
         [sys.executable, "-c", code], cwd=ROOT, stdout=subprocess.PIPE, check=True

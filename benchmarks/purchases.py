@@ -11,7 +11,7 @@ import chaincast
 from benchmarks.designs import design
 from benchmarks.measure import isolated, line, timed
 
-PEER_SECONDS = 180
+PEER_SECONDS = 120
 INSTANCES = [
     *(("for-sale-1", 1, False), ("for-sale-2", 1, False), ("for-sale-2", 1, True)),
     *((name, 1, False) for name in ("polska", "abilene", "atlanta", "nobel-us", "nobel-germany")),

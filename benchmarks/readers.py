@@ -9,10 +9,10 @@ from pathlib import Path
 
 import openpyxl
 
-from benchmarks.measure import isolated, line, timed
+from benchmarks.measure import isolated, line, peak_megabytes, timed
 from chaincast.formats.scenario.loader import inspect
 
-ROWS = 10_000
+ROWS = 5000
 SITES = 500
 
 
@@ -132,10 +132,10 @@ def read(path):
     def clock():  # DOT is parsed in a process of its own.
         return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before = peak_megabytes()
     seconds, found = timed(lambda: inspect(path), clock)
     assert found.network.links
-    return seconds, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+    return seconds, peak_megabytes() - before
 
 
 def main():
@@ -148,5 +148,5 @@ def main():
         name = make.__name__.replace("_", " ") if make else "xlsx"
         line(
             f"{name}: {ROWS:,} to {10 * ROWS:,} rows",
-            f"{short:.2f} to {long:.2f} s ({long / short:.1f}x), {low:,.0f} to {high:,.0f} MB",
+            f"{short:.2f} to {long:.2f} s ({long / short:.1f}x), {low:.1f} to {high:.0f} MB",
         )

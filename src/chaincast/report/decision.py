@@ -165,7 +165,8 @@ def _buy(study: Study, grounds: Grounds) -> str:
     if found.purchases and not sells:
         text += " No prices are given: 'upgrades' or a price table would give them."
     elif found.purchases:
-        text += f" It lasts up to {figure(math.floor(best.lasts * 100 + 1e-6) / 100)} times today's traffic."
+        lasts = figure(math.floor(best.lasts * 100 + 1e-6) / 100)
+        text += f" It lasts up to {lasts} times today's traffic."
     return text + _against_today(best, today, sells)
 
 

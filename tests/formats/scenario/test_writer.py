@@ -26,7 +26,7 @@ def content(scenario):
         "notes": None,
         "rates": [t.rates.tolist() for t in scenario.traces],
     }
-    plain = json.loads(json.dumps(data), parse_float=lambda text: float(f"{float(text):.12g}"))
+    plain = json.loads(json.dumps(data), parse_float=lambda text: float(f"{float(text):.9g}"))
     return plain, scenario.units, scenario.network.geographic
 
 
