@@ -162,15 +162,17 @@ def test_no_time_at_all(germany):
     assert_fits_and_none_can_be_dropped(chaincast.expand(germany, time_limit=0))
 
 
-def test_ctrl_c_gives_the_best_so_far(germany):
-    calls, before = [], signal.getsignal(signal.SIGINT)
+def test_ctrl_c_gives_the_best_so_far(germany, request):
+    calls, before = [], signal.default_int_handler
+    inherited = signal.signal(signal.SIGINT, before)  # A job in the background ignores it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
 
     def progress(share):
         calls.append(share)
         if len(calls) == 20:
             os.kill(os.getpid(), signal.SIGINT)
 
-    found = chaincast.expand(germany, gap=0, time_limit=500, progress=progress)
+    found = chaincast.expand(germany, gap=0, time_limit=60, progress=progress)
     assert (len(calls), signal.getsignal(signal.SIGINT)) == (20, before)
     assert "interrupted" in str(found)
     assert_fits_and_none_can_be_dropped(found)
