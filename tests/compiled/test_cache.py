@@ -122,3 +122,18 @@ def test_without_the_compiler_the_results_are_the_same():
         )
 
     assert results("1") == pytest.approx(results("0"))
+
+
+def test_kernels_are_compiled_ahead_in_another_process(tmp_path):
+    code = """
+import time
+from chaincast.compiled import ahead, cache, jit
+from chaincast.planning.integer.program import compile_search
+with ahead.compiling_ahead(compile_search, "planning.integer.branching"):
+    while not any(cache.cache_folder("planning.integer.branching").rglob("*.nbc")):
+        time.sleep(0.1)
+compile_search()
+assert jit.seconds_compiling() == 0
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code], env=env, check=True, timeout=200)

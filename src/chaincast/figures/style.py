@@ -97,3 +97,4 @@ def render(drawing: Figure, kind: str) -> bytes:
 def save(drawing: Figure, folder: Path, name: str) -> None:
     for kind in ("png", "pdf"):
         write_file(folder / f"{name}.{kind}", render(drawing, kind))
+        drawing.set_layout_engine("none")  # The layout is settled, and takes half of the time.

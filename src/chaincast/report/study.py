@@ -8,9 +8,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from chaincast.compiled.ahead import compiling_ahead
 from chaincast.display import Progress, part_of
 from chaincast.formats.scenario.loader import load
 from chaincast.model.scenario import Scenario
+from chaincast.planning.integer.program import compile_search
 from chaincast.planning.purchase.duties import Goal
 from chaincast.planning.purchase.expander import goal_of
 from chaincast.report.findings import Study
@@ -48,9 +50,10 @@ def study(
     chosen = {key: value for key, value in given.items() if value is not None}
     folder = None if out is None else Path(out)
     goal = goal_of(growth, ceiling, survive, failure_ceiling)
-    result, grounds = ask(
-        loaded, folder, chosen, goal, seed, workers, force, part_of(progress, 0.0, 0.95)
-    )
+    with compiling_ahead(compile_search, "planning.integer.branching"):
+        result, grounds = ask(
+            loaded, folder, chosen, goal, seed, workers, force, part_of(progress, 0.0, 0.95)
+        )
     if folder is not None:
         from chaincast.report.page.writer import write_report
 

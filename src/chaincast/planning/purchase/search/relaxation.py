@@ -37,6 +37,7 @@ class Relaxation:
         """Whether every row is."""
         self._inner, self._steps = inner + 0.2, 0
         self._search_due = self._search_gap = self._gomory_rounds = self._rounds = 0
+        self._sets = _SETS if inspector.small else 2 * _SETS
         self._bounds: list[float] = []
         self._looked = self._rounded = 0.0
         for gate, part in enumerate(market.gated.tolist(), start=self._offers):
@@ -59,7 +60,7 @@ class Relaxation:
         """Cut the search's whole point off, unless it fits."""
         point = search.point.round()
         counts = point[: self._offers]
-        if self._add(self._cutsets.failed(counts, _SETS), point):
+        if self._add(self._cutsets.failed(counts, self._sets), point):
             return True
         cuts = self._inspector.known.failed(self._market.added(counts))[-10:]
         cuts = cuts or list(itertools.islice(self._inspector.cuts(counts), _DUTIES))
@@ -104,7 +105,7 @@ class Relaxation:
         counts, inspector = point[: self._offers], self._inspector
         old = 0 if inspector.small else _OLD_CUTS
         return (
-            self._add(self._cutsets.failed(counts, _SETS), point)
+            self._add(self._cutsets.failed(counts, self._sets), point)
             or self._add(inspector.known.tightest(self._market.added(counts), old), point)
             or self._search_sets(point)
             or (from_inside and self._step_out(point))
@@ -117,7 +118,7 @@ class Relaxation:
         if self._search_due > 0:
             return False
         self._cutsets.search(point[: self._offers])
-        found = self._add(self._cutsets.failed(point[: self._offers], _SETS), point)
+        found = self._add(self._cutsets.failed(point[: self._offers], self._sets), point)
         self._search_gap = self._search_gap // 2 if found else 2 * self._search_gap + 2
         self._search_due = self._search_gap
         return found
