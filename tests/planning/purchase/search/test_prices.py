@@ -23,7 +23,7 @@ GOALS = [
 ]
 
 
-@pytest.mark.parametrize("row", csv.DictReader((SALES / "answers.csv").read_text().splitlines()))
+@pytest.mark.parametrize("row", [*csv.DictReader((SALES / "answers.csv").read_text().splitlines())])
 def test_published_answers(row):
     scenario = chaincast.load(SALES / f"{row['case']}.yaml")
     found = eval(row["call"], {"expand": lambda **goal: chaincast.expand(scenario, **goal)})
