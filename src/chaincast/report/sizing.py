@@ -14,7 +14,7 @@ from chaincast.experiments.folder import StoredRuns
 from chaincast.model.policy import BASELINE_POLICY, DEFAULT_POLICY, PAPER_POLICY, PINNED
 from chaincast.planning.capacity.planner import Planner
 
-_BUDGET_SECONDS = 60.0
+_BUDGET_SECONDS = 40.0
 _MOST_SLOTS = 100_000
 _LOADS = ((0.2, 0.4, 0.6, 0.8, 0.9, 0.95), (0.3, 0.6, 0.8, 0.9), (0.5, 0.9))
 
@@ -28,7 +28,7 @@ class Design:
 
 
 def choose_design(planner: Planner) -> Design:
-    """The richest comparison that fits about a minute of one core, or else the smallest."""
+    """The richest comparison that fits about 40 seconds of one core, or else the smallest."""
     scenario = planner.network.scenario
     policies = [DEFAULT_POLICY, BASELINE_POLICY, PAPER_POLICY]
     if any(
