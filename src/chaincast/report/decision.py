@@ -30,12 +30,18 @@ def decision(study: Study, grounds: Grounds) -> list[tuple[str, str]]:
 
 def items(found: Expansion, most: int) -> str:
     """The dearest purchases."""
-    ranked = sorted(found.purchases, key=lambda each: -each.price)
-    texts = (
-        f"{each.count:,} × {wording.module(each, found.scenario)} at {wording.place(each)}"
-        for each in ranked
-    )
+    ranked = wording.dearest_first(found)
+    texts = (f"{wording.amount(each, found.scenario)} at {wording.place(each)}" for each in ranked)
     return listing(texts, most)
+
+
+def headroom(factor: float) -> str:
+    return percent(max(factor - 1, 0), 0 if factor > 1.1 else 1)
+
+
+def rounded_down(growth: float) -> float:
+    """So that a purchase is never said to last longer than it does."""
+    return math.floor(growth * 100 + 1e-6) / 100
 
 
 def _fit(study: Study, grounds: Grounds) -> str:
@@ -52,7 +58,7 @@ def _fit(study: Study, grounds: Grounds) -> str:
             "else here is about that rest."
         )
     if study.fits:
-        grow = percent(plan.factor - 1, 0 if plan.factor > 1.1 else 1)
+        grow = headroom(plan.factor)
         return (
             f"Yes. With the best routing all of {subject} is carried, and every rate could grow by "
             f"{grow}{aside}. What fills up first: {limiting}."
@@ -118,9 +124,7 @@ def _effect(failure: Failure, timed: bool) -> str:
         names = listing(failure.cut_off, 3)
         return f"which leaves no route{' in time' * timed} for {names}"
     if failure.factor > 1 + 1e-9:
-        return (
-            f"which leaves {percent(failure.factor - 1, 0 if failure.factor > 1.1 else 1)} headroom"
-        )
+        return f"which leaves {headroom(failure.factor)} headroom"
     if failure.factor > 1 - 1e-9:
         return "which leaves no room to spare"
     return f"after which each flow gets {share_of_all(failure.factor)} if all are cut alike"
@@ -165,7 +169,7 @@ def _buy(study: Study, grounds: Grounds) -> str:
     if found.purchases and not sells:
         text += " No prices are given: 'upgrades' or a price table would give them."
     elif found.purchases:
-        lasts = figure(math.floor(best.lasts * 100 + 1e-6) / 100)
+        lasts = figure(rounded_down(best.lasts))
         text += f" It lasts up to {lasts} times today's traffic."
     return text + _against_today(best, today, sells)
 

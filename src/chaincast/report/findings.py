@@ -15,7 +15,7 @@ from chaincast.planning.capacity.region import Region
 from chaincast.planning.capacity.wording import after_failures, limit
 from chaincast.planning.offered.assignment import Assignment
 from chaincast.planning.purchase.expansion import Expansion
-from chaincast.report.decision import decision
+from chaincast.report.decision import decision, headroom
 from chaincast.report.grounds import Grounds
 from chaincast.report.sizing import Design
 from chaincast.simulation.results.run import Run
@@ -88,8 +88,7 @@ class Study(Result):
             amount = _amount(self._grounds.timely)
             return f"Late: there is room for the traffic, but {amount} of it can arrive in time."
         if self.fits:
-            headroom = percent(max(factor - 1, 0), 0 if factor > 1.1 else 1)
-            fit = f"traffic fits{timely}, with {headroom} headroom."
+            fit = f"traffic fits{timely}, with {headroom(factor)} headroom."
             if not self.plan.scenario.events:
                 return f"The {fit}"
             if self.offered[0].stable is False:

@@ -109,11 +109,19 @@ def module(purchase: Purchase, scenario: Scenario) -> str:
     return f"{size} ({purchase.name})" if purchase.name else size
 
 
+def amount(purchase: Purchase, scenario: Scenario) -> str:
+    return f"{purchase.count:,} × {module(purchase, scenario)}"
+
+
+def dearest_first(found: Expansion) -> list[Purchase]:
+    return sorted(found.purchases, key=lambda each: -each.price)
+
+
 def purchase_table(found: Expansion) -> Table:
-    ranked = sorted(found.purchases, key=lambda each: -each.price)[:_MOST_PURCHASES]
+    ranked = dearest_first(found)[:_MOST_PURCHASES]
     rows = [
         [
-            *(place(each), f"{each.count:,} × {module(each, found.scenario)}", clipped(each.why)),
+            *(place(each), amount(each, found.scenario), clipped(each.why)),
             *(money(each.price), money(each.setup) if each.setup else ""),
         ]
         for each in ranked

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from chaincast.display import FIGURE, figure, finite, money, percent, share_of_all
 from chaincast.errors import listing
 from chaincast.planning.purchase import wording
-from chaincast.report.decision import items
+from chaincast.report.decision import items, rounded_down
 from chaincast.report.findings import Study
 from chaincast.report.grounds import Grounds
 
@@ -142,9 +141,9 @@ def _buying_tables(study: Study, grounds: Grounds) -> dict[str, Any]:
     found, scenario = study.expansion, study.plan.scenario
     price: Column = ("price" if scenario.network.sells else "modules", "price", money)
     purchases = [
-        {"at": wording.place(each), "buy": f"{each.count:,} × {wording.module(each, scenario)}"}
+        {"at": wording.place(each), "buy": wording.amount(each, scenario)}
         | {"price": each.price, "setup": each.setup, "why": each.why}
-        for each in sorted(found.purchases if found else (), key=lambda each: -each.price)
+        for each in (wording.dearest_first(found) if found else ())
     ]
     setup: list[Column] = [("of which setup", "setup", money)] * any(
         row["setup"] for row in purchases
@@ -160,11 +159,7 @@ def _buying_tables(study: Study, grounds: Grounds) -> dict[str, Any]:
         due = step.lasts
 
     def times(growth: float | None) -> str:
-        return (
-            "now"
-            if growth is None or growth < 1
-            else f"{math.floor(growth * 100 + 1e-6) / 100:.2f}×"
-        )
+        return "now" if growth is None or growth < 1 else f"{rounded_down(growth):.2f}×"
 
     at, buy = ("at", "at", None), ("buy", "buy", None)
     span: list[Column] = [

@@ -81,9 +81,9 @@ def _purchases(study: Study, grounds: Grounds, found: Expansion | None) -> dict[
     scenario = study.plan.scenario
     looks = {r.node or r.link: Look(0.0, False, r.undirected_name) for r in scenario.resources}
     for each in found.purchases if found else ():
-        key, item = each.resource.node or each.resource.link, wording.module(each, scenario)
+        key, item = each.resource.node or each.resource.link, wording.amount(each, scenario)
         price = f" for {money(each.price)}" * scenario.network.sells
-        tip = f"{looks[key].tip}\n{each.count:,} × {item}{price}, needed for {each.why}"
+        tip = f"{looks[key].tip}\n{item}{price}, needed for {each.why}"
         size = f"+{each.count:,} × {scenario.units.work(each.resource.kind, each.size)}"
         looks[key] = Look(0.0, True, tip, f"{looks[key].label} {size}".strip())
     caption = "Nothing needs to be bought." if found else "Nothing for sale is enough."

@@ -78,14 +78,9 @@ class Relaxation:
         # The search goes on alone for about as long as this look took.
         looked = self._inspector.work + self._cutsets.work + self._rounded
         per_box = _PIVOTS_PER_BOX * (self.program.work + 1e5) / (self.program.pivots + 1)
+        boxes = (looked - self._looked) / per_box / (1 if self._inspector.small else 3)
         early = proves and search.boxes < 10
-        search.go_on(
-            1
-            if early
-            else int(
-                min((looked - self._looked) / per_box / (1 if self._inspector.small else 3), 2000)
-            )
-        )
+        search.go_on(1 if early else int(min(boxes, 2000)))
         self._rounds, self._looked = 0, looked
         return False
 
@@ -102,15 +97,20 @@ class Relaxation:
 
     def _separate(self, point: Floats, from_inside: bool) -> bool:
         """By ever dearer means, until one finds a cut."""
-        counts, inspector = point[: self._offers], self._inspector
-        old = 0 if inspector.small else _OLD_CUTS
+        counts = point[: self._offers]
         return (
             self._add(self._cutsets.failed(counts, self._sets), point)
-            or self._add(inspector.known.tightest(self._market.added(counts), old), point)
+            or self._add(self._old_cuts(counts), point)
             or self._search_sets(point)
             or (from_inside and self._step_out(point))
             or self._add(self._tested(counts), point)
         )
+
+    def _old_cuts(self, counts: Floats) -> list[Cut]:
+        """None on a small network, where a new test is quicker than rounding them again."""
+        if self._inspector.small:
+            return []
+        return self._inspector.known.tightest(self._market.added(counts), _OLD_CUTS)
 
     def _search_sets(self, point: Floats) -> bool:
         """Ever more rarely, while it finds nothing."""
