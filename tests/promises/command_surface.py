@@ -10,6 +10,7 @@ from pathlib import Path
 
 import typer
 from helpers import cli
+from rack import lack
 from typer.testing import CliRunner
 
 from chaincast.cli.commands import app
@@ -34,8 +35,10 @@ SAMPLES = [
     f"compare ring.yaml --policies ucnc,shortest {SHORT} --out compare",
     f"study tour.yaml {SHORT} --out study",
     "reproduce --slots 30 --replications 1 --draws 1 --out reproduce",
+    "export tight.yaml --out export",
+    "lab failing.yaml --policy shortest --seconds 1 --sink ping=true",
 ]
-"""At least one for each command that takes ``--json``."""
+"""At least one for each command that takes ``--json``. The lab's needs Open vSwitch."""
 
 
 def run(line):
@@ -75,7 +78,8 @@ def output_facts(samples=SAMPLES):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         shutil.copytree(INPUTS, ".", dirs_exist_ok=True)
         for line in samples:
-            name = line.split()[0]
+            if (name := line.split()[0]) == "lab" and lack():
+                continue
             add_data(facts, f"{name} --json", json.loads(run(f"{line} --json")))
             for path in Path(name).glob("*"):
                 columns = facts[f"{name} --out: {path.name}"]

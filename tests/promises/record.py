@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 from helpers import cli, serving
+from rack import lack
 
 from promises import FOLDER, INPUTS
 from promises.command_surface import flag_facts, output_facts
@@ -62,6 +63,7 @@ def store():
         for path in files:
             if path.suffix in (".png", ".pdf", ".html"):
                 path.unlink()  # Large, never read, and drawn anew by every run.
+    _printed("export tight.yaml --out ../export")
     with serving("scenarios/served.yaml", "--state", "state.db") as (client, _):
         for event in EVENTS:
             client.post("/v1/events", json=event).raise_for_status()
@@ -87,6 +89,8 @@ def _git(*words):
 def main():
     if _git("status", "--porcelain", "--", "src", "docs", "examples", "README.md"):
         sys.exit("The product differs from the commit. Commit it first.")
+    if lack():
+        sys.exit(f"The lab's keys cannot be recorded: {lack()}.")
     target = FOLDER / _git("rev-parse", "--short=7", "HEAD")
     if target.exists():
         sys.exit(f"{target.name} is recorded already, and a record never changes.")

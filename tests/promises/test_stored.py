@@ -8,7 +8,7 @@ import pytest
 from helpers import cli, serving
 
 import chaincast
-from promises import RELEASES
+from promises import INPUTS, RELEASES
 
 
 def held_by(release):
@@ -103,6 +103,16 @@ def test_a_servers_state_resumes(release, tmp_path):
                 again = client.post("/v1/routes", json=body, headers={"Idempotency-Key": key})
                 assert again.text == reply
             assert_within(held["state"], client.get("/v1/state").json())
+
+
+def test_a_wiring_gives_the_same_switches(tmp_path):
+    """That of the present code, and that of each release which has the format."""
+    assert cli("export", INPUTS / "tight.yaml", "--out", tmp_path / "export").returncode == 0
+    stored = [(INPUTS, tmp_path / "export"), *((r / "scenarios", r / "export") for r in RELEASES)]
+    for index, (scenarios, folder) in enumerate(pair for pair in stored if pair[1].exists()):
+        out, wiring = tmp_path / str(index), folder / "wiring.yaml"
+        assert cli("export", scenarios / "tight.yaml", "--wiring", wiring, "--out", out).stdout
+        assert {p.name for p in out.iterdir()} == {p.name for p in folder.glob("*.rules")}
 
 
 def test_the_first_releases_delays_are_marked_and_can_be_repeated(tmp_path):

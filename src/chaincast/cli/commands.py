@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 import chaincast
+from chaincast.cli import switching
 from chaincast.cli.options import (
     Admit,
     Ceiling,
@@ -17,11 +18,15 @@ from chaincast.cli.options import (
     Gap,
     Growth,
     Json,
+    Load,
+    Minimize,
     Out,
     Patience,
     Policy,
     Prices,
     Replications,
+    RouteAs,
+    Scale,
     Scheduler,
     Seed,
     Slots,
@@ -34,7 +39,7 @@ from chaincast.cli.options import (
 )
 from chaincast.cli.output import rendered, say, show, working
 from chaincast.experiments import defaults
-from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY
+from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED
 
 app = Typer(
@@ -144,11 +149,11 @@ def capacity(
 @app.command()
 def assign(
     file: File,
-    minimize: Annotated[str, Option(help="delay or cost.")] = "delay",
+    minimize: Minimize = "delay",
     ceiling: Ceiling = 1,
-    scale: Annotated[float, Option(help="Multiply the rates.")] = 1,
+    scale: Scale = 1,
     deadlines: Deadlines = True,
-    policy: Annotated[str | None, Option(help="Route as this policy does, such as ecmp.")] = None,
+    policy: RouteAs = None,
     survive: Survive = "",
     gap: Gap = None,
     time_limit: TimeLimit = None,
@@ -210,7 +215,7 @@ def simulate(
     scheduler: Scheduler = SCHEDULER,
     slots: Slots = None,
     seed: Seed = SEED,
-    load: Annotated[float | None, Option(help="Set the rates to this share of capacity.")] = None,
+    load: Load = None,
     scale: Annotated[float | None, Option(help="Multiply the rates.")] = None,
     split_multicast: Split = False,
     admit: Admit = False,
@@ -338,18 +343,5 @@ def reproduce(
     raise Exit(0 if result.passed else 1)
 
 
-@app.command()
-def serve(
-    file: File,
-    port: Annotated[int, Option(help="0 picks a free one.")] = 8000,
-    host: Annotated[str, Option(help="Any but loopback needs a token.")] = "127.0.0.1",
-    state: Annotated[Path | None, Option(metavar="FILE", help="Keeps events and queues.")] = None,
-    token_file: Annotated[Path | None, Option(help="Or set CHAINCAST_TOKEN.")] = None,
-    policy: Annotated[str, Option(help=f"One of {', '.join(ADAPTIVE)}.")] = DEFAULT_POLICY,
-    admit: Admit = False,
-    patience: Patience = None,
-) -> None:
-    """Answer routing requests over HTTP."""
-    from chaincast.server.launch import serve
-
-    serve(chaincast.load(file), policy, admission(admit, patience), (host, port), state, token_file)
+for _command in (switching.serve, switching.export, switching.lab):
+    app.command()(_command)

@@ -250,8 +250,11 @@ class Controller:
     def _change(self, events: list[Event]) -> None:
         for event in events:
             self._state.apply(event)
+        self._set_capacity(np.array(self._state.capacities()))
+
+    def _set_capacity(self, capacity: Floats) -> None:
         self._changes += 1
-        virtual_queues.set_capacity(self._queues, np.array(self._state.capacities()))
+        virtual_queues.set_capacity(self._queues, capacity)
 
 
 def _count(packets: int) -> int:

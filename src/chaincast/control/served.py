@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Mapping, Sequence, Set
 from typing import Any
 
+import numpy as np
+
 from chaincast.compiled.arrays import Floats
+from chaincast.control import virtual_queues
 from chaincast.control.controller import Controller
 from chaincast.control.decision import Decision
 from chaincast.control.targets import Target
+from chaincast.errors import NoRouteError
 from chaincast.model.event import Event
 
 
 class ServedController(Controller):
+    on_change: Callable[[], None] | None = None
+    """Called after each event."""
+    _withheld: Set[int] = frozenset()
+
     def find(
         self,
         flow: str | None,
@@ -31,6 +40,39 @@ class ServedController(Controller):
     def check(self, event: Event) -> None:
         """Fail if ``apply`` would."""
         self._state.subjects(event)
+
+    def compile_trees(self) -> None:
+        """So that the first multicast request does not wait for the compiler."""
+        names = [node.name for node in self.scenario.network.nodes[:2]]
+        with contextlib.suppress(NoRouteError):
+            self.route(source=names[0], to=names, book=False)
+
+    def withhold(self, resources: Set[int]) -> None:
+        """These and no others are out of service whatever the events say, as ports are down."""
+        with self._lock:
+            if resources != self._withheld:
+                self._follow_clock()
+                self._withheld = resources
+                self._set_capacity(self.capacities_by_events())
+
+    def assume(self, capacity: Floats) -> None:
+        """Route by these capacities until the next event."""
+        with self._lock:
+            self._set_capacity(capacity)
+
+    def shrink_queues(self, slots: float) -> None:
+        """Scale all virtual queues alike, so that none holds more than so many slots of work."""
+        with self._lock:
+            queues = self._queues
+            longest = (queues.backlog * queues.slots_per_work)[queues.capacity > 0].max(initial=0.0)
+            if longest > slots:
+                queues.backlog[:] *= slots / longest
+                virtual_queues.advance(queues, 0)
+
+    def capacities_by_events(self) -> Floats:
+        """As they would be if nothing were withheld."""
+        with self._lock:
+            return np.array(self._state.capacities())
 
     def snapshot(self) -> dict[str, Any]:
         with self._lock:
@@ -53,6 +95,15 @@ class ServedController(Controller):
                 if packets not in snapshot:
                     saved[packets][:] = saved[key] * saved["weight"]
             self._change([])
+
+    def _change(self, events: list[Event]) -> None:
+        super()._change(events)
+        if self.on_change:
+            self.on_change()
+
+    def _set_capacity(self, capacity: Floats) -> None:
+        capacity[list(self._withheld)] = 0.0
+        super()._set_capacity(capacity)
 
     def _saved(self) -> dict[str, Floats]:
         """By their keys in the server's state file."""

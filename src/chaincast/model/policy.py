@@ -106,3 +106,4 @@ def policies_with(trait: Callable[[Traits], object]) -> list[str]:
 
 ADAPTIVE = policies_with(lambda traits: traits.adaptive)
 PINNED = policies_with(lambda traits: traits.hosts)
+ROUTED = policies_with(lambda traits: not traits.backpressure)

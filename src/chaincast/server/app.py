@@ -5,8 +5,10 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import json
+import signal
 import sqlite3
-from collections.abc import AsyncIterator, Awaitable, Callable
+import traceback
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -44,12 +46,18 @@ _FAULTS = {
 }
 
 
-def create_app(service: Service, token: str | None) -> FastAPI:
+def create_app(
+    service: Service, token: str | None, steer: Callable[[], Coroutine[None, None, None]] | None
+) -> FastAPI:
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         stop = asyncio.Event()
         saving = asyncio.create_task(_keep_saving(service, stop))
+        steering = steer and asyncio.create_task(_or_stop(steer))
         yield
+        if steering:
+            steering.cancel()
+            await asyncio.wait([steering])
         stop.set()
         await saving
         await service.save()
@@ -102,6 +110,15 @@ def create_app(service: Service, token: str | None) -> FastAPI:
         return Response(metrics.text(), media_type=CONTENT_TYPE)
 
     return app
+
+
+async def _or_stop(work: Callable[[], Coroutine[None, None, None]]) -> None:
+    """A server that no longer steers must not go on looking healthy."""
+    try:
+        await work()
+    except Exception:
+        traceback.print_exc()
+        signal.raise_signal(signal.SIGTERM)
 
 
 async def _keep_saving(service: Service, stop: asyncio.Event) -> None:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
-import socket
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from chaincast.errors import ChaincastError, NoRouteError, missing_extra, whole
+from chaincast.errors import ChaincastError, missing_extra, whole
 from chaincast.formats.decoding.text import decode, read_bytes, within
 from chaincast.model.scenario import Scenario
 
@@ -23,7 +22,11 @@ except ImportError:
 
 from chaincast.control.served import ServedController
 from chaincast.server.service import Service
+from chaincast.server.sockets import Switching, address_of, listen
 from chaincast.server.state import StateFile
+
+if TYPE_CHECKING:
+    from chaincast.server.switchboard import Switchboard
 
 TOKEN_VARIABLE = "CHAINCAST_TOKEN"
 
@@ -51,26 +54,28 @@ def serve(
     address: tuple[str, int],
     state: Path | None,
     token_file: Path | None,
+    switching: Switching | None = None,
 ) -> None:
     host, port = address[0], whole(address[1], "port", most=65535)
     token = read_token(token_file, host)
+    switchboard = _switchboard(scenario, switching) if switching else None
     memory = StateFile(state, scenario)
-    controller = ServedController(scenario, policy, admit=admit, clock=True, scheduled_events=False)
-    _compile_trees(controller)
-    app = create_app(Service(controller, memory), token)
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family, backlog=2048)
-    except OSError as error:
-        raise ChaincastError(f"cannot listen on {host}, port {port}: {error.strerror}.") from None
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    clock = switchboard.clock if switchboard else True
+    controller = ServedController(
+        scenario, policy, admit=admit, clock=clock, scheduled_events=False
+    )
+    controller.compile_trees()
+    service = Service(controller, memory)
+    app = create_app(service, token, switchboard.steering(service) if switchboard else None)
+    listener = listen(host, port)
     notes = list(scenario.notes)
     notes += ["The scenario's events are for simulations. Post live ones."] * bool(scenario.events)
     notes += ["Without --state, events and queues are lost at exit."] * (state is None)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
-    name = f"[{host}]" if ":" in host else host
-    print(f"Serving on http://{name}:{listener.getsockname()[1]}", file=sys.stderr, flush=True)
+    if switchboard:
+        switchboard.announce(bool(admit))
+    print(f"Serving on http://{address_of(host, listener)}", file=sys.stderr, flush=True)
     config = uvicorn.Config(
         app,
         http=BoundedProtocol,
@@ -82,8 +87,7 @@ def serve(
     uvicorn.Server(config).run([listener])
 
 
-def _compile_trees(controller: ServedController) -> None:
-    """So that the first multicast request does not wait for the compiler."""
-    names = [node.name for node in controller.scenario.network.nodes[:2]]
-    with contextlib.suppress(NoRouteError):
-        controller.route(source=names[0], to=names, book=False)
+def _switchboard(scenario: Scenario, switching: Switching) -> Switchboard:
+    from chaincast.server.switchboard import Switchboard
+
+    return Switchboard(scenario, switching)

@@ -43,3 +43,9 @@ class Metrics(Collector):
             for index, (resource, now) in enumerate(pairs):
                 gauge.add_metric([str(index), resource.name], now[name])
             yield gauge
+        if switches := self._service.switches():
+            meaning = "1 if the node's switch is connected."
+            gauge = GaugeMetricFamily("chaincast_switch_connected", meaning, labels=["node"])
+            for node, connected in switches.items():
+                gauge.add_metric([node], connected)
+            yield gauge

@@ -38,6 +38,8 @@ class Service:
     def __init__(self, controller: ServedController, state: StateFile) -> None:
         self.controller, self._state = controller, state
         self.counts: Counter[str] = Counter()
+        self.switches: Callable[[], dict[str, bool]] = dict
+        """Whether each switch that is steered is connected."""
         # Large trees wait for each other, and for nothing else.
         self._tree_threads = (ThreadPoolExecutor(2), ThreadPoolExecutor(1))
         self._event_order = asyncio.Lock()

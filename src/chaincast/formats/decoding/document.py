@@ -8,6 +8,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -78,6 +79,16 @@ def parse_yaml(text: str) -> Any:
     if len(documents) > 1:
         raise ChaincastError("the file holds several documents, split by '---'. Keep one.")
     return documents[0] if documents else None
+
+
+@contextmanager
+def located(text: str) -> Iterator[None]:
+    """Put the line of ``text`` that an error's place points to in front of its message."""
+    try:
+        yield
+    except ChaincastError as error:
+        line = line_of(text, error.place)
+        raise ChaincastError(f"line {line}: {error}" if line else str(error)) from None
 
 
 def line_of(text: str, place: Place) -> int | None:

@@ -8,10 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from chaincast.errors import ChaincastError, at, listing, plural, quote, whole
-from chaincast.formats.decoding.document import line_of
+from chaincast.errors import ChaincastError, at, listing, plural, quote
+from chaincast.formats.decoding.document import located
 from chaincast.formats.decoding.hints import Naming
-from chaincast.formats.decoding.quantity import parse_plain
 from chaincast.formats.decoding.source import Source
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.graphs.node_link import read_networkx, read_topohub
@@ -30,6 +29,7 @@ from chaincast.formats.scenario.spec import (
     NetworkSpec,
     ScenarioSpec,
     UnitsSpec,
+    check_version,
     validate,
 )
 from chaincast.model.scenario import Scenario
@@ -39,11 +39,8 @@ from chaincast.model.units import Units
 
 def from_text(text: str, data: Any, folder: Path, notes: list[str]) -> Scenario:
     """As ``from_dict`` for the parsed ``text``, with the line in any error."""
-    try:
+    with located(text):
         return _build(data, folder, notes)
-    except ChaincastError as error:
-        line = line_of(text, error.place)
-        raise ChaincastError(f"line {line}: {error}" if line else str(error)) from None
 
 
 def from_dict(data: Mapping[str, Any], folder: str | os.PathLike[str] | None = None) -> Scenario:
@@ -99,13 +96,7 @@ def _check_version(data: Any) -> None:
             "there is no scenario here: it needs keys such as 'network' and 'flows'. "
             "'chaincast example' writes one to start from."
         )
-    with at("version"):
-        stated = data.get("version")
-        version = VERSION if stated is None else whole(parse_plain(stated), least=1)
-        if version > VERSION:
-            raise ChaincastError(
-                f"this chaincast reads up to version {VERSION}, not {version}. Upgrade it."
-            )
+    check_version(data, VERSION)
 
 
 def _take_graph(data: Mapping[str, Any]) -> tuple[Mapping[str, Any], Any]:

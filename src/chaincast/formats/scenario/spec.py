@@ -15,8 +15,9 @@ from pydantic import (
     model_validator,
 )
 
-from chaincast.errors import ChaincastError, quote, unknown
+from chaincast.errors import ChaincastError, at, quote, unknown, whole
 from chaincast.formats.decoding.hints import Hints
+from chaincast.formats.decoding.quantity import parse_plain
 from chaincast.formats.decoding.words import one_of
 from chaincast.formats.scenario.values import (
     Cast,
@@ -272,6 +273,17 @@ class ScenarioSpec(Section):
     demands: list[DemandSpec] = key("Many unicast flows at once.", default_factory=list)
     traces: list[TraceSpec] = key("Traces that stand in the file itself.", default_factory=list)
     events: list[EventSpec] = key("Changes during a run.", default_factory=list)
+
+
+def check_version(data: Mapping[str, Any], newest: int) -> None:
+    """Before any other key is looked at, since a newer format may have other keys."""
+    with at("version"):
+        stated = data.get("version")
+        version = newest if stated is None else whole(parse_plain(stated), least=1)
+        if version > newest:
+            raise ChaincastError(
+                f"this chaincast reads up to version {newest}, not {version}. Upgrade it."
+            )
 
 
 def validate(section: type[S], data: Any) -> S:

@@ -1,0 +1,134 @@
+"""The commands that act on a live network."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import chaincast
+from chaincast.cli.options import (
+    Admit,
+    Ceiling,
+    Deadlines,
+    File,
+    Force,
+    Gap,
+    Json,
+    Load,
+    Minimize,
+    Patience,
+    RouteAs,
+    Scale,
+    Seed,
+    TimeLimit,
+    Wiring,
+    admission,
+)
+from chaincast.cli.output import show, working
+from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY, ROUTED
+from chaincast.server.sockets import LOOPBACK, OPENFLOW_PORT, Switching
+from chaincast.simulation.defaults import SEED
+
+
+def serve(
+    file: File,
+    port: Annotated[int, Option(help="0 picks a free one.")] = 8000,
+    host: Annotated[str, Option(help="Any but loopback needs a token.")] = LOOPBACK,
+    state: Annotated[Path | None, Option(metavar="FILE", help="Keeps events and queues.")] = None,
+    token_file: Annotated[Path | None, Option(help="Or set CHAINCAST_TOKEN.")] = None,
+    policy: Annotated[str, Option(help=f"One of {', '.join(ADAPTIVE)}.")] = DEFAULT_POLICY,
+    admit: Admit = False,
+    patience: Patience = None,
+    wiring: Wiring = None,
+    openflow_port: Annotated[
+        int | None, Option(help=f"Where the switches connect. Default: {OPENFLOW_PORT}.")
+    ] = None,
+    openflow_host: Annotated[str | None, Option(help=f"Default: {LOOPBACK}.")] = None,
+    openflow_cert: Annotated[Path | None, Option(metavar="FILE", help="Turns on TLS.")] = None,
+    openflow_key: Annotated[Path | None, Option(metavar="FILE", help="Its private key.")] = None,
+    openflow_ca: Annotated[
+        Path | None, Option(metavar="FILE", help="Who must have signed a switch's certificate.")
+    ] = None,
+) -> None:
+    """Answer routing requests over HTTP. With --wiring, steer switches too."""
+    from chaincast.server.launch import serve
+
+    tls = (openflow_cert, openflow_key, openflow_ca)
+    if wiring is None and {openflow_port, openflow_host, *tls} != {None}:
+        raise chaincast.ChaincastError(
+            "steering switches needs --wiring. 'chaincast export' writes one to start from."
+        )
+    address = (
+        LOOPBACK if openflow_host is None else openflow_host,
+        OPENFLOW_PORT if openflow_port is None else openflow_port,
+    )
+    switching = Switching(wiring, *address, *tls) if wiring else None
+    scenario, admitting = chaincast.load(file), admission(admit, patience)
+    serve(scenario, policy, admitting, (host, port), state, token_file, switching)
+
+
+def export(
+    file: File,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the rules.")],
+    wiring: Wiring = None,
+    minimize: Minimize = "delay",
+    ceiling: Ceiling = 1,
+    scale: Scale = 1,
+    deadlines: Deadlines = True,
+    policy: RouteAs = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write the routes of assign as rules for Open vSwitch."""
+    from chaincast.switches.export import Exporter
+    from chaincast.switches.rules.track import routed
+
+    with working("Assigning") as progress:
+        routed(policy)
+        scenario = chaincast.load(file)
+        exporter = Exporter(scenario, out, wiring, force)
+        assignment = chaincast.assign(
+            *(scenario, minimize, ceiling, scale, deadlines, policy),
+            gap=gap,
+            time_limit=time_limit,
+            progress=progress,
+        )
+        written = exporter.write(assignment)
+    show(written, as_json)
+
+
+def lab(
+    file: File,
+    policy: Annotated[str, Option(help=f"One of {', '.join(ROUTED)}.")] = DEFAULT_POLICY,
+    load: Load = None,
+    scale: Annotated[float | None, Option(help="Multiply the rates.")] = None,
+    seconds: Annotated[float, Option(help="How long to measure.")] = 10,
+    seed: Seed = SEED,
+    frames: Annotated[
+        int, Option(help="How many frames a second all switches together may have to send.")
+    ] = 10_000,
+    function: Annotated[
+        list[str] | None, Option(metavar="NAME=COMMAND", help="Forwards from in0 to out0.")
+    ] = None,
+    source: Annotated[
+        list[str] | None, Option(metavar="FLOW=COMMAND", help="Sends the flow, to $TO.")
+    ] = None,
+    sink: Annotated[
+        list[str] | None, Option(metavar="FLOW=COMMAND", help="Runs at each destination.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Build the network from Open vSwitch on this machine, and send real frames."""
+    from chaincast.switches.lab.tools import check_machine
+
+    check_machine()
+    from chaincast.switches.measured.experiment import lab
+    from chaincast.switches.measured.measurement import Terms
+
+    with working("Measuring") as progress:
+        terms = Terms(policy, load, scale, seconds, seed, frames)
+        programs = (function or (), source or (), sink or ())
+        measurement = lab(chaincast.load(file), terms, programs, progress)
+    show(measurement, as_json)

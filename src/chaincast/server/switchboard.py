@@ -1,0 +1,49 @@
+"""The side of the server that faces the switches."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Coroutine
+
+from chaincast.display import printable
+from chaincast.errors import whole
+from chaincast.model.scenario import Scenario, require_scenario
+from chaincast.server.guard import is_loopback
+from chaincast.server.service import Service
+from chaincast.server.sockets import Switching, address_of, listen
+from chaincast.switches.openflow.listener import tls_context
+from chaincast.switches.steering.live import LiveSteering
+from chaincast.switches.steering.replay import ReplayClock
+from chaincast.switches.wiring.reader import read_wiring
+
+
+class Switchboard:
+    def __init__(self, scenario: Scenario, switching: Switching) -> None:
+        require_scenario(scenario)
+        self._switching, self._wiring = switching, read_wiring(switching.wiring, scenario)
+        self._tls = tls_context(switching.cert, switching.key, switching.ca)
+        self._socket = listen(switching.host, whole(switching.port, "openflow-port", most=65535))
+        self.clock = ReplayClock()
+        """For the controller."""
+
+    def steering(self, service: Service) -> Callable[[], Coroutine[None, None, None]]:
+        """What is to run beside the HTTP routes."""
+        steering = LiveSteering(self._wiring, service.controller, self.clock, _say)
+        steering.counts, service.switches = service.counts, steering.connected
+        return lambda: steering.run(self._socket, self._tls)
+
+    def announce(self, admitting: bool) -> None:
+        host, count = self._switching.host, len(self._wiring.switches)
+        if admitting:
+            _say("Note: Admission applies to requests over HTTP. The switches reject no frame.")
+        if not is_loopback(host) and not self._switching.ca:
+            _say(
+                f"Note: Whoever reaches {host or 'this machine'} can pose as a switch. To prevent "
+                "that, pass --openflow-cert, --openflow-key and --openflow-ca."
+            )
+        address = f"{'ssl' if self._tls else 'tcp'}:{address_of(host, self._socket)}"
+        _say(f"Waiting for {count:,} switch{'es' * (count != 1)} on {address}")
+
+
+def _say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""A run of the lab from outside: what the model predicts, and what the frames came to."""

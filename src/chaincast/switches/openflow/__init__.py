@@ -1,0 +1,1 @@
+"""Speaking OpenFlow 1.5 with the switches that connect."""

@@ -1,0 +1,1 @@
+"""From routes to the rules of each switch."""

@@ -1,0 +1,130 @@
+"""The rules that guard a switch's ports, carry a route, and send a flow onto its routes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from chaincast.model.route import Step
+from chaincast.switches.rules import rule
+from chaincast.switches.rules.buckets import runs
+from chaincast.switches.rules.labels import ANY_LABEL, TAG_BITS, Tags, delivered_by, label
+from chaincast.switches.rules.rule import Action, Do, Rule, digest
+from chaincast.switches.rules.track import Track
+from chaincast.switches.wiring.fields import Field, exactly
+from chaincast.switches.wiring.matches import Match
+from chaincast.switches.wiring.wiring import Wiring
+
+
+class Compiled(NamedTuple):
+    tag: int
+    rules: dict[str, list[Rule]]
+    """By node. The source's first rule is the one that counts what takes the route."""
+
+
+class _Place(NamedTuple):
+    """Where a frame is on its route."""
+
+    node: str
+    stage: int
+    port: int
+    steps: int
+
+    def label(self, tag: int) -> int:
+        """That of a frame on its way here, which has not finished its last step."""
+        return label(tag, self.stage, max(self.steps - 1, 0))
+
+
+class Compiler:
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring, self._scenario, self.tags = wiring, wiring.scenario, Tags()
+
+    def guards(self, node: str) -> list[Rule]:
+        """On our ports, a label that no route expects is dropped, and so is what no rule wants."""
+        ports = [exactly("in_port", port) for port, _ in self._wiring.switches[node].uses()]
+        return [
+            *(Rule(rule.ENTRY, rule.STRAY, (port, ANY_LABEL)) for port in ports),
+            *(Rule(rule.ENTRY, rule.UNMATCHED, (port,)) for port in ports),
+        ]
+
+    def ingress(self, flow: int, tags: Sequence[int], hashed: bool = False) -> list[Rule]:
+        """For the flow's source, from the tag of each bucket's route.
+
+        A flow with one route skips the hash, unless it is ``hashed`` already: the switch's cache
+        would go on hashing it for a moment, and those frames would find no rule.
+        """
+        if not tags:
+            return []
+        stated = self._scenario.flows[flow]
+        match = (exactly("in_port", self._edge(stated.source)), *self._wiring.matches[stated.name])
+        if len(set(tags)) == 1 and not hashed:
+            return [Rule(rule.ENTRY, rule.CLASSIFY, match, _launch(tags[0], match))]
+        blocks = [
+            ([Field(rule.BUCKET, first, rule.BUCKETS - size)] * (size < rule.BUCKETS), tag)
+            for first, size, tag in runs(tags)
+        ]
+        return [
+            *(
+                Rule(rule.SPLIT, rule.CLASSIFY, (*match, *b), _launch(tag, match))
+                for b, tag in blocks
+            ),
+            Rule(rule.ENTRY, rule.CLASSIFY, match, (Action(Do.HASH),)),
+        ]
+
+    def route(self, track: Track) -> Compiled:
+        """One rule for each node and stage that the route passes. It takes a tag from ``tags``."""
+        flow = self._scenario.flows[track.flow]
+        last = len(self._scenario.chain(flow.service))
+        onward: dict[tuple[str | None, int], list[Step]] = {}
+        steps = sorted(track.steps, key=lambda step: (step.stage, step.resource, step.source or ""))
+        for step in steps:
+            onward.setdefault((step.node or step.source, step.stage), []).append(step)
+        # The same route gets the same tag from a server that has restarted, and from an export.
+        identity = (flow.name, sorted(track.ends), [(s.stage, s.resource, s.source) for s in steps])
+        tag = self.tags.take(digest(identity, TAG_BITS))
+
+        places = [_Place(flow.source, 0, self._edge(flow.source), 0)]
+        rules: dict[str, list[Rule]] = {}
+        for here in places:
+            actions: list[Action] = []
+            for step in onward.pop((here.node, here.stage), ()):
+                port, there = self._take(step, here)
+                actions += _send(there.label(tag), port, here)
+                places.append(there)
+            if here.stage == last and here.node in track.ends:
+                source = delivered_by(self._wiring.switches[here.node].dpid)
+                actions += _send(source, self._edge(here.node), here)
+            match = (
+                exactly("in_port", here.port),
+                exactly("eth_src", here.label(tag)),
+            )
+            table = rule.ENTRY if here.steps else rule.LAUNCH
+            rules.setdefault(here.node, []).append(Rule(table, rule.TRANSIT, match, tuple(actions)))
+        return Compiled(tag, rules)
+
+    def _take(self, step: Step, here: _Place) -> tuple[int, _Place]:
+        """The port by which a step leaves, and the place where it arrives."""
+        if step.function is not None:
+            out, back = self._wiring.switches[here.node].functions[step.function]
+            return out, _Place(here.node, here.stage + 1, back, here.steps + 1)
+        link, ports = self._scenario.resources[step.resource].link, self._wiring.link_ports
+        assert link is not None
+        assert step.target is not None
+        there = _Place(step.target, here.stage, ports[step.target, link], here.steps + 1)
+        return ports[here.node, link], there
+
+    def _edge(self, node: str) -> int:
+        edge = self._wiring.switches[node].edge
+        assert edge is not None
+        return edge
+
+
+def _launch(tag: int, match: Match) -> tuple[Action, ...]:
+    """A VLAN tag that marks the flow has done its job."""
+    untag = [Action(Do.UNTAG) for field in match if field.name == "vlan_vid"]
+    return *untag, Action(Do.LABEL, label(tag)), Action(Do.TABLE, rule.LAUNCH)
+
+
+def _send(source: int, port: int, here: _Place) -> list[Action]:
+    output = Action(Do.TURN_BACK) if port == here.port else Action(Do.OUTPUT, port)
+    return [Action(Do.LABEL, source), output]

@@ -1,0 +1,1 @@
+"""Keeps the rules of connected switches in step with the traffic and the ports."""
