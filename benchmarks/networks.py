@@ -2,20 +2,42 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 
 import chaincast
+from benchmarks.measure import ROOT
 
 
 def backbone(key, flows, groups=0, random=None):
     """Random pairs through a two-function chain, with compute at a twentieth of the nodes.
 
-    ``groups`` of the flows are multicast to 20 nodes.
+    ``key`` is topohub's. ``groups`` of the flows are multicast to 20 nodes.
     """
     data = {"network": {"topohub": key, "link_defaults": {"capacity": 833}}}
-    network, random = chaincast.Scenario.from_dict(data).network, random or np.random.default_rng(1)
-    names = [node.name for node in network.nodes]
-    sites = set(random.choice(names, max(2, len(names) // 20), replace=False))
+    return _loaded(chaincast.Scenario.from_dict(data).network, 20, flows, groups, random)
+
+
+def mesh(nodes, flows, groups=0):
+    """The same traffic on a small world of degree 4, with compute at a tenth of the nodes."""
+    return _on_graph(nx.connected_watts_strogatz_graph(nodes, 4, 0.15, seed=1), flows, groups)
+
+
+def cogentco(flows):
+    """As a mesh, on the Topology Zoo's map of Cogent, by Knight and others."""
+    (file,) = (ROOT.parent / "shared" / "data").rglob("Cogentco.graphml")
+    return _on_graph(nx.Graph(nx.read_graphml(file)), flows, 0)
+
+
+def _on_graph(graph, flows, groups):
+    nodes = [chaincast.Node(f"n{node}") for node in graph]
+    links = [chaincast.Link(f"n{one}", f"n{other}", 800) for one, other in graph.edges]
+    return _loaded(chaincast.Network(nodes, links), 10, flows, groups, None)
+
+
+def _loaded(network, nodes_per_site, flows, groups, random):
+    names, random = [node.name for node in network.nodes], random or np.random.default_rng(1)
+    sites = set(random.choice(names, max(2, len(names) // nodes_per_site), replace=False))
     nodes = [replace(node, compute=5000.0 * (node.name in sites)) for node in network.nodes]
     chain = [chaincast.Function("firewall", 0.1), chaincast.Function("transcode", 1, 0.8)]
     ends = [random.choice(len(names), 21 if i < groups else 2, replace=False) for i in range(flows)]

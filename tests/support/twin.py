@@ -58,7 +58,7 @@ class Twin:
         self.scenario, self.scheduler, self.slot, self.changed = scenario, scheduler, 0, 0
         self.network = LayeredNetwork(scenario)
         self.dearest = float(new_queues(self.network, Pricing.PAPER).rule.dearest)
-        self.trees = new_router(self.network, "exact").trees
+        self.trees = new_router(self.network, Pricing.PAPER, "exact").trees
         self.source, self.coming = Arrivals(scenario, 1.0, seed), defaultdict(list)
         self.capacity = [naive.exactly(each.capacity) for each in scenario.resources]
         self.installed, self.down = list(self.capacity), set()

@@ -1,14 +1,19 @@
-"""Numba's compiler, with one more pass: an index never counts from the end.
+"""Numba's compiler, with two changes.
 
-Python's negative indices cost a comparison and an addition on every access, and keep loops from
-being vectorised. The kernels chase indices most of the time and never use a negative one.
+An index never counts from the end. Python's negative indices cost a comparison and an addition on
+every access, and keep loops from being vectorised. The kernels chase indices most of the time and
+never use a negative one.
+
+Only what Python calls is optimised and turned into machine code. Numba would do both for every
+small kernel on its own, and again for each caller up the chain, and none of that would ever run.
 """
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import Any
 
-from numba.core import compiler, compiler_machinery, ir, typed_passes, types
+from numba.core import codegen, compiler, compiler_machinery, ir, typed_passes, types
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
@@ -29,8 +34,33 @@ class UnsignedIndices(compiler_machinery.FunctionPass):  # type: ignore[misc]
         return True
 
 
+class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The code of a kernel, which only ever runs as a part of its callers."""
+
+    _finalized: bool
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout  # noqa: SLF001
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
 class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
+        state = self.state
+        if state.flags.no_cpython_wrapper:
+            state.library = _Part(state.targetctx.codegen(), "part")
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(UnsignedIndices, typed_passes.NopythonRewrites)
         passes.finalize()

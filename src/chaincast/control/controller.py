@@ -59,7 +59,7 @@ class Controller:
         self.scenario, self.policy = scenario, policy
         self._network = network = network_for(scenario, traits.hosts)
         self._queues = virtual_queues.new_queues(network, traits.pricing)
-        self._router = new_router(network, any_group=True)
+        self._router = new_router(network, traits.pricing, any_group=True)
         self._admit = bool(admit)
         self._gates = new_gates(network, admit or True)
         self._state = NetworkState(scenario.network, scenario.resources)
@@ -68,7 +68,7 @@ class Controller:
         self._targets = Targets(network, traits, self._router.aids, self._gates)
         self._steps: dict[tuple[int, bytes], tuple[Step, ...]] = {}
         self._spare_trees: list[Trees] = []
-        self._slot = self._changes = 0
+        self._slot = 0
         router, self._unaided = self._router, self._router.aids[-1]
         sample = (self._gates[-1], self._unaided, router.terminals, (0,) * 5)
         self._route_path = bound(live.route_path, router.paths, self._queues, *sample)
@@ -155,7 +155,7 @@ class Controller:
         if not flags & live.BOOK:
             aid, gate = self._router.aids[-1], np.array([gate], self._gates.dtype)[0]
         if target.tree:
-            return self._decide_tree(target, gate, left, sent, flags)
+            return self._decide_tree(target, aid, gate, left, sent, flags)
         paths, request = self._router.paths, (target.chain, target.source, left, sent, flags)
         with self._lock:
             self._follow_clock()
@@ -168,28 +168,35 @@ class Controller:
             return self._decision(target, route, count, left - admitted, flags)
 
     def _decide_tree(
-        self, target: Target, gate: Record, left: int, sent: int, flags: int
+        self, target: Target, aid: Record, gate: Record, left: int, sent: int, flags: int
     ) -> Decision:
-        """The search runs outside the lock, on a copy of the prices, so it holds nobody up."""
+        """A search runs outside the lock, on a copy of the prices, so it holds nobody up."""
         graph, queues = self._network.graphs[target.chain], self._queues
+        listed = (self._router.paths.shortlists, int(aid.shortlist), queues, graph.arcs)
         with self._lock:
             self._follow_clock()
             trees = self._spare_trees.pop() if self._spare_trees else self._new_trees()
-            prices, changes = Prices(*(part.copy() for part in queues.prices)), self._changes
+            prices, changes = Prices(*(part.copy() for part in queues.prices)), queues.rule.changes
             low = flags & live.ADMIT and live.press(queues, gate, left)
             pressure = Prices(*(part.copy() for part in queues.pressure)) if low else None
+        found = trees.space.route
         if pressure:
             length = live.search_tree(graph, trees, pressure, target.source, target.terminals)
             with self._lock:
-                live.earn_on(gate, queues, graph.arcs, trees.space.route[: max(length, 0)], left)
-        length = live.search_tree(graph, trees, prices, target.source, target.terminals)
+                live.earn_on(gate, queues, graph.arcs, found[: max(length, 0)], left)
+        with self._lock:
+            length = live.recall_tree(*listed, found) if aid.shortlist else NONE
+        if searched := length == NONE:
+            length = live.search_tree(graph, trees, prices, target.source, target.terminals)
         with self._lock:
             self._follow_clock()
-            if changes != self._changes:
+            if changes != queues.rule.changes:
                 length = live.search_tree(
                     graph, trees, queues.prices, target.source, target.terminals
                 )
-            route = None if length == NONE else trees.space.route[:length].copy()
+            if searched and aid.shortlist and length != NONE:
+                length = live.remember_tree(*listed, found, length)
+            route = None if length == NONE else found[:length].copy()
             self._spare_trees.append(trees)
             admitted, count = left, 0
             if route is not None:
@@ -253,7 +260,6 @@ class Controller:
         self._set_capacity(np.array(self._state.capacities()))
 
     def _set_capacity(self, capacity: Floats) -> None:
-        self._changes += 1
         virtual_queues.set_capacity(self._queues, capacity)
 
 

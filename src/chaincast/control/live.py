@@ -6,6 +6,7 @@ from chaincast.compiled.arrays import NONE, Ints, Record, Records
 from chaincast.compiled.jit import entry
 from chaincast.control.admission import book_class, earn, runs_low, set_pressure, spend
 from chaincast.control.router import Paths, Trees, choose_path, choose_tree, take_piece
+from chaincast.control.shortlists import Shortlists, recall, remember
 from chaincast.control.virtual_queues import VirtualQueues, book
 from chaincast.routing.graph import Graph
 from chaincast.routing.layers import graph_of
@@ -66,9 +67,13 @@ def route_path(
     """Search and ``commit`` in one call. Returns the path's length first."""
     chain, source, left, sent, flags = request
     arcs, origin = graph_of(paths.layers, chain).arcs, paths.origins[aid.origin]
-    length = choose_path(paths, queues, queues.prices, chain, source, terminals, aid)
+    length = recall(paths.shortlists, aid.shortlist, queues, arcs, paths.route)
     if length == NONE:
-        return NONE, 0, 0
+        length = choose_path(paths, queues, queues.prices, chain, source, terminals, aid)
+        if length == NONE:
+            return NONE, 0, 0
+        if aid.shortlist:
+            length = remember(paths.shortlists, aid.shortlist, queues, arcs, paths.route, length)
     left, count = commit(queues, gate, origin, arcs, paths.route[:length], left, sent, flags)
     return length, left, count
 
@@ -76,6 +81,20 @@ def route_path(
 @entry
 def search_tree(graph: Graph, trees: Trees, prices: Prices, source: int, terminals: Ints) -> int:
     return choose_tree(graph, trees, prices, source, terminals)
+
+
+@entry
+def recall_tree(
+    lists: Shortlists, index: int, queues: VirtualQueues, arcs: Records, route: Ints
+) -> int:
+    return recall(lists, index, queues, arcs, route)
+
+
+@entry
+def remember_tree(
+    lists: Shortlists, index: int, queues: VirtualQueues, arcs: Records, route: Ints, length: int
+) -> int:
+    return remember(lists, index, queues, arcs, route, length)
 
 
 @entry

@@ -9,9 +9,10 @@ import numpy as np
 
 from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records, record
 from chaincast.compiled.jit import inline, kernel
+from chaincast.control.shortlists import Shortlists, new_shortlists
 from chaincast.control.virtual_queues import VirtualQueues
 from chaincast.errors import choice
-from chaincast.model.policy import TREE_METHODS
+from chaincast.model.policy import TREE_METHODS, Pricing
 from chaincast.routing.graph import Graph
 from chaincast.routing.layers import LayeredNetwork, Layers, graph_of
 from chaincast.routing.paths.astar import (
@@ -36,8 +37,8 @@ from chaincast.routing.trees.workspace import Workspace, new_workspace
 QUALITY = record(worst="f8", trees="i8", exact="i8")
 """The highest ratio of a tree's cost to its lower bound (the paper's α), and counts of trees."""
 
-AID = record(guide="i8", origin="i8")
-"""Per flow: where its guide starts, and its origin. Zero stands for none."""
+AID = record(guide="i8", origin="i8", shortlist="i8")
+"""Per flow: where its guide starts, its origin and its shortlist. Zero stands for none."""
 ORIGIN = record(via="i8", epoch="i8", booked="f8", asked="i8", busy="?", searched="?")
 """Flows of one source and chain share one search for as long as the prices hold."""
 
@@ -58,6 +59,8 @@ class Paths(NamedTuple):
     origins: Records
     via: Ints
     """The outcome of each origin's search, end to end. The first belongs to no origin."""
+    shortlists: Shortlists
+    """Trees are kept here too."""
     space: PathSpace
     route: Ints
 
@@ -82,6 +85,7 @@ class Router(NamedTuple):
 
 def new_router(
     network: LayeredNetwork,
+    pricing: Pricing,
     trees: str = "auto",
     any_group: bool = False,
     guided: bool = True,
@@ -99,10 +103,11 @@ def new_router(
     aids = np.zeros(len(requests) + 1, AID)
     guides, aids["guide"][:-1] = _guides(network, _MOST_ENTRIES if guided else 0)
     origins, aids["origin"][:-1], entries = _origins(network)
+    shortlists, aids["shortlist"][:-1] = new_shortlists(network, pricing)
     path_space, via = new_path_space(vertices, space.search.heap), np.zeros(entries, np.int32)
     quality = np.array([(1.0, 0, 0)], QUALITY)[0]
     return Router(
-        Paths(network.layers, guides, origins, via, path_space, space.route),
+        Paths(network.layers, guides, origins, via, shortlists, path_space, space.route),
         Trees(space, np.empty(arcs), new_effort(most, attempts=2), quality),
         requests,
         network.terminals,

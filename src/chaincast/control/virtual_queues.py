@@ -27,6 +27,7 @@ RULE = record(
     splits="?",
     slot="i8",
     epoch="i8",
+    changes="i8",
     pressed="i8",
     rank="i8",
     shed="i8",
@@ -38,6 +39,7 @@ RULE = record(
 """``splits`` says that a booking moves the prices at once, so that a batch may part ways.
 
 ``epoch`` changes whenever all prices may have, and ``pressed`` is that of the ``pressure``.
+``changes`` counts the times that the capacities were set, from one.
 ``rank`` is the highest class that admission has let in. ``shed`` is the last slot in which it
 turned a packet away, and ``strain`` the longest wait that has lately made it do so. ``owed`` is the
 slots of spare time that are due after a long wait. ``memory`` is in learning periods.
@@ -166,6 +168,7 @@ def set_capacity(queues: VirtualQueues, capacity: Floats, withdraw: bool = True)
     alive, rule = capacity > 0, queues.rule
     queues.alive_until[queues.capacity > 0] = rule.slot
     queues.capacity[:] = capacity
+    rule.changes += 1
     np.divide(1.0, capacity, out=queues.slots_per_work, where=alive)
     queues.prices.per_hop[:] = np.where(alive, 0.0, np.inf)
     queues.waiting.per_hop[:] = ~alive * (rule.slot - queues.alive_until + 1) * rule.dearest

@@ -9,13 +9,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, cast
 
+from chaincast.compiled.threads import cores_for
 from chaincast.display import Progress
 from chaincast.errors import plural
 from chaincast.experiments import defaults
 from chaincast.experiments.folder import open_store
 from chaincast.experiments.grid import METHOD, Experiment, Job, Row, define
 from chaincast.experiments.result import Comparison
-from chaincast.experiments.workers import cores_for, run_locally, run_on_cluster
+from chaincast.experiments.workers import run_locally, run_on_cluster
 from chaincast.formats.writing import csv_text, write_file
 from chaincast.model.policy import MANUAL
 from chaincast.model.scenario import Scenario, require_scenario

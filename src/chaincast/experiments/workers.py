@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from typing import Any
 
-from chaincast.errors import ChaincastError, missing_extra, quote, whole
+from chaincast.errors import ChaincastError, missing_extra, quote
 from chaincast.experiments.grid import Experiment, Job, Row, run_job
 from chaincast.formats.decoding.quantity import parse_plain
 from chaincast.formats.decoding.text import within
@@ -22,13 +22,6 @@ Report = Callable[[float], None]
 
 _CONNECT_SECONDS = 15
 _WAIT_VARIABLE, _WAIT_SECONDS = "CHAINCAST_WORKER_WAIT", 30.0
-
-
-def cores_for(workers: int | None) -> int:
-    """So many cores, or by default all."""
-    if workers is not None:
-        return whole(workers, "workers", least=1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_locally(

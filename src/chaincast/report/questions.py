@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from chaincast.compiled.threads import cores_for
 from chaincast.display import Progress, part_of
 from chaincast.errors import ChaincastError
 from chaincast.experiments.compare import carry_out
 from chaincast.experiments.folder import stored_runs
 from chaincast.experiments.grid import define
-from chaincast.experiments.workers import cores_for
 from chaincast.model.outage import PARTS
 from chaincast.model.policy import DEFAULT_POLICY, PINNED, TODAYS_POLICY, policies_with, traits_of
 from chaincast.model.scenario import Scenario

@@ -1,43 +1,36 @@
-"""Every flow's cheapest route at given prices. Flows of one source and chain share a search."""
+"""Every flow's cheapest route at given prices. Flows of one chain share their searches."""
 
 from __future__ import annotations
 
 import math
-import os
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import NONE, Flags, Floats, Ints, Records
-from chaincast.compiled.jit import entry
+from chaincast.compiled.arrays import NONE, Flags, Floats
+from chaincast.compiled.threads import cores_for, in_threads
 from chaincast.model.terms import delay_limits
 from chaincast.planning.engine import columns as pool
+from chaincast.planning.engine.by_host import ByHost
+from chaincast.planning.engine.by_source import BySource
 from chaincast.planning.engine.columns import Columns, concatenate, new_columns
+from chaincast.planning.engine.order import ARCS_PER_JOB, Order, check_time
 from chaincast.routing.graph import Graph
-from chaincast.routing.heap import pop
 from chaincast.routing.layers import LayeredNetwork, arc_costs
-from chaincast.routing.paths.astar import list_path
-from chaincast.routing.paths.dijkstra import Search, new_search, relax_out, reset, seed
 from chaincast.routing.timed.batch import Batch
 from chaincast.routing.timed.finder import Terms, TimedFinder
 from chaincast.routing.trees.finder import TreeFinder
 
-_ARCS_PER_JOB = 3_000_000
-"""Searches are cut into jobs of about so many arc visits, for threads, time limits and Ctrl-C."""
-
+_WORTH_HOSTS = 2
+"""Searching around the hosts must save this factor, as a source's search can stop early."""
 
 _BEYOND = 1 + 1e-9
 """A threshold is just under the best known route. Searching past it makes the bound exact."""
 
 _SMALL_GROUP = 6
 _NO_FLOWS = np.empty(0, np.int64)
-
-
-class OutOfTimeError(Exception):
-    """The time limit passed in the middle of a step."""
 
 
 class Tariff(NamedTuple):
@@ -58,19 +51,19 @@ class Quotes(NamedTuple):
     """The routes found that cost less than their flow's threshold."""
 
 
-class _Job(NamedTuple):
-    flows: Ints
-    """Sorted by source."""
-    requests: Records
-    terminals: Ints
-    threshold: Floats
-    lower: Floats
-
-
 class Pricer:
-    def __init__(self, network: LayeredNetwork, deadlines: bool = False) -> None:
-        """With ``deadlines``, only routes that are in time count."""
-        self.network = network
+    def __init__(
+        self,
+        network: LayeredNetwork,
+        deadlines: bool = False,
+        cores: int | None = None,
+        by_source: bool = False,
+    ) -> None:
+        """With ``deadlines``, only routes that are in time count.
+
+        With ``by_source``, a tie between paths falls the same way whatever the other flows are.
+        """
+        self.network, self.cores = network, cores_for(cores)
         limits = delay_limits(network.scenario) if deadlines else np.empty(0)
         self.limits = limits if np.isfinite(limits).any() else None
         requests = network.requests
@@ -80,13 +73,13 @@ class Pricer:
 
         paths = np.flatnonzero(~requests["tree"])
         paths = paths[np.lexsort((requests["source"][paths], requests["chain"][paths]))]
-        self._jobs = []
+        self._searches: list[BySource | ByHost] = []
         for flows in np.split(paths, np.flatnonzero(np.diff(requests["chain"][paths])) + 1):
-            sources = np.flatnonzero(np.diff(requests["source"][flows], prepend=-1))
-            per_job = max(1, _ARCS_PER_JOB // max(network.most_arcs, 1))
-            self._jobs += [part for part in np.split(flows, sources[per_job::per_job]) if len(part)]
-        searches = len(np.unique(requests["chain"][paths] * 2.0**32 + requests["source"][paths]))
-        self._threaded = searches * network.most_arcs > _ARCS_PER_JOB
+            if len(flows):
+                chain = int(requests["chain"][flows[0]])
+                usual, other = BySource(network, chain, flows), ByHost(network, chain, flows)
+                pays = _WORTH_HOSTS * other.arc_visits < usual.arc_visits and not by_source
+                self._searches.append(other if pays else usual)
 
     @property
     def has_trees(self) -> bool:
@@ -129,85 +122,85 @@ class Pricer:
         cutoff = threshold if drop is None else np.minimum(threshold, drop)
         chains = np.unique(network.requests["chain"]).tolist()
         cost = {chain: cost_of(network.graphs[chain], tariff.price) for chain in chains}
-        job = _Job(_NO_FLOWS, network.requests, network.terminals, cutoff, np.empty(len(cutoff)))
-        parts = self._all_paths(cost, tariff.delay, job, until)
+        order = Order(_NO_FLOWS, network.requests, network.terminals, cutoff, np.empty(len(cutoff)))
+        parts = self._all_paths(cost, tariff.delay, order, until)
         if self._trees:
-            parts.append(self._all_trees(cost, tariff.delay, job, method, until))
+            parts.append(self._all_trees(cost, tariff.delay, order, method, until))
         if drop is None:
-            return Quotes(job.lower, concatenate(parts))
+            return Quotes(order.lower, concatenate(parts))
         dropped = drop < threshold
         for part in parts:
             dropped[part.flow] = False
         parts.append(pool.empty_routes(np.flatnonzero(dropped)))
-        return Quotes(np.minimum(job.lower, drop), concatenate(parts))
+        return Quotes(np.minimum(order.lower, drop), concatenate(parts))
 
     def _all_paths(
-        self, cost: dict[int, Floats], weight: float, job: _Job, until: float
+        self, cost: dict[int, Floats], weight: float, order: Order, until: float
     ) -> list[Columns]:
         network = self.network
         if weight:
             cost = {c: own + weight * network.delays[network.arcs_of(c)] for c, own in cost.items()}
 
-        def paths(flows: Ints) -> Columns:
-            _check(until)
-            chain = network.requests["chain"][flows[0]]
-            return self._paths(chain, cost[chain], job._replace(flows=flows))
+        # A few large chains each use all cores, and many small ones get a core each.
+        visits = [search.arc_visits for search in self._searches]
+        spread = max(visits, default=0) * self.cores < sum(visits) > ARCS_PER_JOB
+        outer, inner = (self.cores, 1) if spread else (1, self.cores)
 
-        if self._threaded:
-            threads = ThreadPoolExecutor(os.cpu_count())
-            try:
-                parts = list(threads.map(paths, self._jobs))
-            finally:
-                threads.shutdown(cancel_futures=True)
-        else:
-            parts = list(map(paths, self._jobs))
-        return parts if self.limits is None else [self._in_time(p, cost, job, until) for p in parts]
+        def paths(search: BySource | ByHost) -> list[Columns]:
+            return search.paths(cost[search.chain], order, until, inner)
 
-    def _in_time(self, paths: Columns, cost: dict[int, Floats], job: _Job, until: float) -> Columns:
+        parts = [part for each in in_threads(paths, self._searches, outer) for part in each]
+        return (
+            parts if self.limits is None else [self._in_time(p, cost, order, until) for p in parts]
+        )
+
+    def _in_time(
+        self, paths: Columns, cost: dict[int, Floats], order: Order, until: float
+    ) -> Columns:
         """Search again, within its deadline, for each path of one chain that is late."""
         late = self.late(paths)
         if self.limits is None or not late.any():
             return paths
-        _check(until)
-        chain = int(job.requests["chain"][paths.flow[0]])
+        check_time(until)
+        chain = int(order.requests["chain"][paths.flow[0]])
         flows = paths.flow[late]
         bound, size = np.empty(len(flows)), np.empty(len(flows), np.int64)
         batch = Batch(
-            job.requests[flows],
+            order.requests[flows],
             self.limits[flows],
-            job.threshold[flows] * _BEYOND,
+            order.threshold[flows] * _BEYOND,
             bound,
             size,
-            job.terminals,
+            order.terminals,
         )
         arcs = (
             self._timed_finder(chain).paths(cost[chain], batch) + self.network.arcs_of(chain).start
         )
-        job.lower[flows] = np.maximum(job.lower[flows], bound)
+        order.lower[flows] = np.maximum(order.lower[flows], bound)
         timely = new_columns(flows[size != NONE], size[size != NONE], arcs)
-        cheap = (bound < job.threshold[flows])[size != NONE]
+        cheap = (bound < order.threshold[flows])[size != NONE]
         return concatenate([pool.select(paths, ~late), pool.select(timely, cheap)])
 
     def _all_trees(
-        self, cost: dict[int, Floats], weight: float, job: _Job, method: str, until: float
+        self, cost: dict[int, Floats], weight: float, order: Order, method: str, until: float
     ) -> Columns:
         network, found = self.network, {}
         for flow in self._trees:
-            _check(until)
+            check_time(until)
             chain, source = network.requests[flow].item()[:2]
             terminals, seconds = network.terminals_of(flow), until - time.monotonic()
             limit = math.inf if self.limits is None else self.limits[flow]
             if weight or limit < math.inf:
                 finder, terms = (
                     self._timed_finder(chain),
-                    Terms(weight, limit, job.threshold[flow] * _BEYOND),
+                    Terms(weight, limit, order.threshold[flow] * _BEYOND),
                 )
                 root = finder.root(source, finder.weights(cost[chain]))
                 tree = finder.tree(root, terminals, terms, method, seconds)
             else:
                 tree = self._finder(chain).find(cost[chain], source, terminals, method, seconds)
-            job.lower[flow] = tree.bound
-            if tree.cost < job.threshold[flow]:
+            order.lower[flow] = tree.bound
+            if tree.cost < order.threshold[flow]:
                 found[flow] = tree.arcs + network.layers.extents[chain].arc
         return pool.from_routes(found)
 
@@ -224,60 +217,3 @@ class Pricer:
             )
             self._timed[chain] = TimedFinder(graph, delay, self._finder(chain))
         return self._timed[chain]
-
-    def _paths(self, chain: int, cost: Floats, job: _Job) -> Columns:
-        graph, flows = self.network.graphs[chain], job.flows
-        vertices = len(graph.first_out) - 1
-        search = new_search(vertices, len(cost))
-        wanted = np.zeros(vertices, np.int64)
-        sizes = np.full(len(flows), NONE, np.int64)
-        room, done, parts = np.empty(32 * len(flows) + vertices, np.int32), 0, []
-        while done < len(flows):
-            rest = job._replace(flows=flows[done:])
-            count, used = _quote_paths(graph, cost, rest, search, wanted, sizes[done:], room)
-            parts.append(room[:used] + self.network.layers.extents[chain].arc)
-            done += count
-        return new_columns(flows[sizes != NONE], sizes[sizes != NONE], np.concatenate(parts))
-
-
-def _check(until: float) -> None:
-    if time.monotonic() > until:
-        raise OutOfTimeError
-
-
-@entry
-def _quote_paths(
-    graph: Graph, cost: Floats, job: _Job, search: Search, wanted: Ints, sizes: Ints, room: Ints
-) -> tuple[int, int]:
-    """Price the job's flows until ``room`` could overflow. Returns the flows done and room used.
-
-    One search per source is carried on only as far as each flow in turn needs.
-    """
-    vertices = len(graph.first_out) - 1
-    source, size, used = NONE, 0, 0
-    for index in range(len(job.flows)):
-        if used + vertices > len(room):
-            return index, used
-        flow = job.flows[index]
-        request = job.requests[flow]
-        if request.source != source:
-            source = request.source
-            reset(search, vertices)
-            size = seed(search, 0, source)
-        terminals = job.terminals[request.first : request.first + request.count]
-        end = terminals[0]
-        for terminal in terminals:
-            wanted[terminal] = flow + 1
-            if search.distance[terminal] < search.distance[end]:
-                end = terminal
-        while size > 0 and search.heap[0].key < search.distance[end]:
-            distance, vertex, size = pop(search.heap, size)
-            if distance <= search.distance[vertex]:
-                size = relax_out(graph, cost, search, size, vertex)
-                if wanted[vertex] == flow + 1:
-                    end = vertex
-        job.lower[flow] = search.distance[end]
-        if search.distance[end] < job.threshold[flow]:
-            sizes[index] = list_path(graph, source, end, search.via, room[used:])
-            used += sizes[index]
-    return len(job.flows), used

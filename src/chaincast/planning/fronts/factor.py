@@ -21,7 +21,8 @@ from chaincast.display import Progress
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.generation import EXACT, SMALL, Generation
-from chaincast.planning.engine.pricing import OutOfTimeError, Pricer, Quotes
+from chaincast.planning.engine.order import OutOfTimeError
+from chaincast.planning.engine.pricing import Pricer, Quotes
 from chaincast.planning.fronts.balance import Pressure, rebalance
 from chaincast.routing.layers import LayeredNetwork
 

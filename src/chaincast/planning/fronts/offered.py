@@ -23,7 +23,8 @@ from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.generation import EXACT, SMALL, Generation
 from chaincast.planning.engine.master import Master
-from chaincast.planning.engine.pricing import OutOfTimeError, Pricer, Quotes, Tariff
+from chaincast.planning.engine.order import OutOfTimeError
+from chaincast.planning.engine.pricing import Pricer, Quotes, Tariff
 from chaincast.planning.fronts.aims import Aims
 from chaincast.planning.fronts.fitting import ROUNDING, Fitter
 from chaincast.planning.fronts.springs import new_springs, settle

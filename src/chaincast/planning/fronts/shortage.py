@@ -20,7 +20,8 @@ from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.generation import Generation
 from chaincast.planning.engine.master import Master
-from chaincast.planning.engine.pricing import OutOfTimeError, Pricer, Quotes
+from chaincast.planning.engine.order import OutOfTimeError
+from chaincast.planning.engine.pricing import Pricer, Quotes
 from chaincast.planning.fronts.balance import Pressure, rebalance
 
 TOLERANCE = 1e-9

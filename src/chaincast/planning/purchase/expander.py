@@ -18,7 +18,8 @@ from chaincast.errors import ChaincastError, number, share
 from chaincast.model.outage import KINDS, kinds_of
 from chaincast.model.policy import DEFAULT_POLICY, traits_of
 from chaincast.model.scenario import Scenario, require_scenario
-from chaincast.planning.engine.pricing import OutOfTimeError, Pricer
+from chaincast.planning.engine.order import OutOfTimeError
+from chaincast.planning.engine.pricing import Pricer
 from chaincast.planning.fronts.factor import Solver, factor_of_routes
 from chaincast.planning.integer.program import compile_search
 from chaincast.planning.purchase import obstacles

@@ -11,7 +11,7 @@ import numpy as np
 from chaincast.compiled.arrays import Flags, Floats
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
-from chaincast.planning.engine.pricing import OutOfTimeError
+from chaincast.planning.engine.order import OutOfTimeError
 from chaincast.planning.fronts.factor import seconds_to_solve
 from chaincast.planning.fronts.shortage import TOLERANCE, Fit, Misfit, Shortage, fits
 from chaincast.planning.purchase.cuts import Cut, Ledger

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.planning.engine.pricing import OutOfTimeError, Pricer, Tariff
+from chaincast.planning.engine.order import OutOfTimeError
+from chaincast.planning.engine.pricing import Pricer, Tariff
 from chaincast.planning.purchase.cuts import Cut
 from chaincast.planning.purchase.inspector import Inspector
 from chaincast.planning.purchase.search.buyer import Best

@@ -61,7 +61,9 @@ def fewest_hop_routes(network: LayeredNetwork, capacity: Floats) -> Columns:
 
     tariff = Tariff(np.where(capacity > 0, 0.0, np.inf))
     return pool.select(
-        pool.whole(Pricer(network).quote(tariff, None, "auto", cost_of=hops).columns)
+        pool.whole(
+            Pricer(network, by_source=True).quote(tariff, None, "auto", cost_of=hops).columns
+        )
     )
 
 

@@ -81,6 +81,8 @@ def search_path(
     while labels[vertex].wanted != search:
         here = labels[vertex].distance
         labels[vertex].distance = -np.inf  # Settled: nothing improves on it.
+        # The best neighbour is usually the next to be settled, so it stays out of the heap.
+        best, least = vertex, np.inf
         for index in range(graph.first_out[vertex], graph.first_out[vertex + 1]):
             arc = graph.arcs[index]
             cost = priced(arc, prices) - space.floors[arc.function] + arc.bias
@@ -90,7 +92,15 @@ def search_path(
                 label.distance = here + cost
                 via[arc.head] = index
                 label.reached = search
-                size = push(heap, size, here + cost + guide[arc.head], arc.head)
+                head, key = arc.head, here + cost + guide[arc.head]
+                if key < least:
+                    best, least, head, key = head, key, best, least
+                if head != vertex:
+                    size = push(heap, size, key, head)
+        if best != vertex and size and heap[0].key <= least:
+            size = push(heap, size, least, best)
+        else:
+            vertex = best
         while labels[vertex].distance == -np.inf:
             if size == 0:
                 return NONE

@@ -66,6 +66,15 @@ def relax_in(graph: Graph, cost: Floats, search: Search, size: int, vertex: int)
 
 
 @kernel
+def spread_forward(graph: Graph, cost: Floats, search: Search, size: int) -> None:
+    """Empty the heap along the arcs."""
+    while size > 0:
+        distance, vertex, size = pop(search.heap, size)
+        if distance <= search.distance[vertex]:
+            size = relax_out(graph, cost, search, size, vertex)
+
+
+@kernel
 def spread_backward(graph: Graph, cost: Floats, search: Search, size: int, stop: int) -> None:
     """Empty the heap against the arcs' direction, or go until ``stop`` is settled."""
     while size > 0:
@@ -80,11 +89,7 @@ def spread_backward(graph: Graph, cost: Floats, search: Search, size: int, stop:
 def distances_from(graph: Graph, cost: Floats, search: Search, source: int) -> None:
     """Leave in ``search`` each vertex's distance from the source."""
     reset(search, len(graph.first_out) - 1)
-    size = seed(search, 0, source)
-    while size > 0:
-        distance, vertex, size = pop(search.heap, size)
-        if distance <= search.distance[vertex]:
-            size = relax_out(graph, cost, search, size, vertex)
+    spread_forward(graph, cost, search, seed(search, 0, source))
 
 
 @entry

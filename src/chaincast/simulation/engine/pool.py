@@ -15,6 +15,7 @@ from chaincast.compiled.jit import inline
 STOCK = record(head="i8", free="i8", reserve="i8")
 """``reserve`` is the most that a kernel takes between two checks."""
 LIST = record(head="i4", tail="i4")
+_LINE = 64
 
 
 class Pool(NamedTuple):
@@ -31,13 +32,20 @@ def new_pool(kind: np.dtype[Any], reserve: int) -> Pool:
 
 def grown(pool: Pool, extra: int) -> Pool:
     size = len(pool.items)
-    items = np.zeros(size + extra, pool.items.dtype)
+    items = _on_cache_lines(size + extra, pool.items.dtype)
     items.view(np.uint8)[: pool.items.nbytes] = pool.items.view(np.uint8)
     items["next"][size:] = np.arange(size + 1, size + extra + 1)
     items["next"][-1] = pool.stock.head
     pool.stock.head = size
     pool.stock.free += extra
     return Pool(items, pool.stock)
+
+
+def _on_cache_lines(count: int, kind: np.dtype[Any]) -> Records:
+    """Zeros that start with a line of the processor's cache, so that a batch fills just one."""
+    memory = np.zeros(count * kind.itemsize + _LINE, np.uint8)
+    start = -memory.ctypes.data % _LINE
+    return memory[start : start + count * kind.itemsize].view(kind)
 
 
 def new_lists(count: int) -> Records:

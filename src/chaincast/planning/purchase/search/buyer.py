@@ -17,7 +17,7 @@ import numpy as np
 from chaincast.compiled.arrays import Floats
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.generation import EXACT
-from chaincast.planning.engine.pricing import OutOfTimeError
+from chaincast.planning.engine.order import OutOfTimeError
 from chaincast.planning.integer.branching import EXHAUSTED, FRACTIONAL, WHOLE
 from chaincast.planning.integer.program import MOST_VARIABLES, Search
 from chaincast.planning.purchase.inspector import Inspector

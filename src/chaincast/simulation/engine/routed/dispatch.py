@@ -10,6 +10,7 @@ from chaincast.compiled.arrays import NONE, Record
 from chaincast.compiled.jit import inline
 from chaincast.control.admission import book_class, earn, runs_low, set_pressure, spend
 from chaincast.control.router import Router, choose_path, choose_tree, take_piece
+from chaincast.control.shortlists import KEPT, recall, remember
 from chaincast.control.virtual_queues import VirtualQueues, book
 from chaincast.routing.layers import graph_of
 from chaincast.simulation.engine.batches import free_batch, split_front
@@ -101,7 +102,7 @@ def _cheapest_route(
         request.source,
         router.terminals[request.first : request.first + request.count],
     )
-    aid = router.aids[batch.flow]
+    aid, lists = router.aids[batch.flow], router.paths.shortlists
     if batch.route != NONE:
         aid = router.aids[len(router.requests)]
         source = fabric.steps.items[batch.route].vertex
@@ -120,12 +121,18 @@ def _cheapest_route(
             )
         if purpose == ROOM:
             set_pressure(queues)
-        if request.tree:
-            length = choose_tree(graph, router.trees, prices, source, terminals)
-        else:
-            length = choose_path(
-                router.paths, queues, prices, request.chain, source, terminals, own
-            )
+        length = recall(lists, own.shortlist, queues, graph.arcs, router.paths.route)
+        if length == NONE:
+            if request.tree:
+                length = choose_tree(graph, router.trees, prices, source, terminals)
+            else:
+                length = choose_path(
+                    router.paths, queues, prices, request.chain, source, terminals, own
+                )
+            if own.shortlist and length != NONE:
+                length = remember(
+                    lists, own.shortlist, queues, graph.arcs, router.paths.route, length
+                )
         route = router.paths.route[: max(length, 0)]
         if purpose == ROOM:
             earn(gate, queues, graph.arcs, route, batch.count)
@@ -140,7 +147,9 @@ def _cheapest_route(
         return NONE, 0
 
     group = terminals if request.tree else terminals[:0]
-    place = place_among_recent(batch.flow, route)
+    place = batch.flow * KEPT + (
+        lists.lists[aid.shortlist].chosen if aid.shortlist else place_among_recent(route)
+    )
     root, from_source = fabric.recent[place], batch.route == NONE
     if not (from_source and reuse_route(fabric.steps.items, root, graph.arcs, route)):
         root = store_route(fabric.steps, graph.arcs, route, source, group, fabric.step_at)

@@ -10,6 +10,7 @@ from chaincast.compiled.arrays import NONE, Floats
 from chaincast.compiled.jit import as_python
 from chaincast.control.admission import new_gates
 from chaincast.control.router import new_router
+from chaincast.control.shortlists import KEPT
 from chaincast.control.virtual_queues import VirtualQueues, new_queues, set_capacity
 from chaincast.model.policy import Pricing
 from chaincast.planning.restricted.fixed import FixedRouting
@@ -24,7 +25,7 @@ from chaincast.simulation.engine.routed.rerouting import mark_blocked, retry_par
 from chaincast.simulation.engine.routed.route_book import RouteBook, no_routes
 from chaincast.simulation.engine.routed.scheduler import new_scheduler, too_narrow, widened
 from chaincast.simulation.engine.routed.slot_loop import run_slots
-from chaincast.simulation.engine.routed.steps import RECENT_ROUTES, STEP
+from chaincast.simulation.engine.routed.steps import STEP
 
 
 class RoutedEngine(Engine):
@@ -48,7 +49,7 @@ class RoutedEngine(Engine):
     ) -> None:
         super().__init__(network, warmup, memory)
         self.queues = new_queues(network, pricing)
-        self.router = new_router(network, trees, guided=fixed is None)
+        self.router = new_router(network, pricing, trees, guided=fixed is None)
         self._reroutes = fixed is None or fixed.reconverges
         self._book = fixed and RouteBook(network, fixed, seed)
         unrouted, parked = new_lists(2)
@@ -58,7 +59,7 @@ class RoutedEngine(Engine):
             new_pool(STEP, network.most_vertices + 1),
             unrouted,
             parked,
-            np.full(len(network.requests) * RECENT_ROUTES, NONE, np.int32),
+            np.full(len(network.requests) * KEPT, NONE, np.int32),
             np.zeros(network.most_vertices, np.int32),
             np.zeros(len(network.names), np.int32),
             new_ledger(len(network.requests) if routes else 0),
@@ -102,8 +103,10 @@ class RoutedEngine(Engine):
         super().detach()
         self._fabric = cloned(self._fabric._replace(transit=self.transit), shared=[self.transit])
         self.queues, self._book = cloned(self.queues), copy.copy(self._book)
-        trees = self.router.trees
-        self.router = self.router._replace(trees=trees._replace(quality=cloned(trees.quality)))
+        trees, aids = self.router.trees, self.router.aids.copy()
+        aids["origin"] = aids["shortlist"] = 0  # What those remember is the original's.
+        trees = trees._replace(quality=cloned(trees.quality))
+        self.router = self.router._replace(trees=trees, aids=aids)
 
     def _pools(self) -> list[Pool]:
         return [*super()._pools(), self._fabric.steps]

@@ -14,6 +14,7 @@ from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records
 from chaincast.compiled.jit import inline, trailing_zeros
 from chaincast.simulation.engine.batches import finishing, split_front
 from chaincast.simulation.engine.pool import append, new_lists, pop_front
+from chaincast.simulation.engine.routed.steps import look_ahead
 from chaincast.simulation.engine.transit import Transit, account, send
 
 
@@ -91,6 +92,7 @@ def _serve(
             station.lowest += 1
             continue
         batch = batches[line.head]
+        look_ahead(batches, steps, batch.next)
         work, effort = steps[batch.step].work, budget + batch.done
         finished = finishing(batch.count, work, effort, capacity)
         budget = max(effort - finished * work, 0.0)

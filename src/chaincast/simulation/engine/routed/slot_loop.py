@@ -14,7 +14,7 @@ from chaincast.simulation.engine.routed.fabric import Fabric, Sources, needs_roo
 from chaincast.simulation.engine.routed.ledger import enter
 from chaincast.simulation.engine.routed.rerouting import strand
 from chaincast.simulation.engine.routed.scheduler import join, serve_all
-from chaincast.simulation.engine.routed.steps import release_route
+from chaincast.simulation.engine.routed.steps import look_ahead, release_route
 from chaincast.simulation.engine.tally import count_arrivals, deliver, in_flight
 from chaincast.simulation.engine.transit import landing, next_slot
 
@@ -72,6 +72,7 @@ def _forward(fabric: Fabric, queues: VirtualQueues, index: int) -> None:
     """A batch has finished a step: deliver it, and pass a copy to each step that follows."""
     transit, steps = fabric.transit, fabric.steps.items
     batch = transit.batches.items[index]
+    look_ahead(transit.batches.items, steps, batch.next)
     step = steps[batch.step]
     if step.delivers:
         packets, delay = deliver(transit.tally, transit.trackers, batch, transit.clock.slot)

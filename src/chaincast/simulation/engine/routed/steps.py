@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from chaincast.compiled.arrays import NONE, Ints, Records, record
 from chaincast.compiled.jit import inline
+from chaincast.compiled.prefetch import prefetch
+from chaincast.control.shortlists import KEPT
 from chaincast.simulation.engine.pool import Pool, give_back_list, take
 
 STEP = record(
@@ -27,8 +29,6 @@ A route is known by its root, a step that stands for the start and counts the ``
 ``next`` lists all steps, parents first, up to the ``last``.
 ``blocked`` says that a dead resource lies further on.
 """
-
-RECENT_ROUTES = 4
 
 
 @inline
@@ -68,11 +68,11 @@ def store_route(
 
 
 @inline
-def place_among_recent(flow: int, route: Ints) -> int:
+def place_among_recent(route: Ints) -> int:
     mixed = 0
     for position in range(len(route)):
         mixed = (int(mixed) + int(route[position])) * 0x9E3779B1 & 0xFFFFFFFF
-    return flow * RECENT_ROUTES + (mixed * RECENT_ROUTES >> 32)
+    return mixed * KEPT >> 32
 
 
 @inline
@@ -96,3 +96,12 @@ def release_route(pool: Pool, root: int) -> None:
     pool.items[root].users -= 1
     if pool.items[root].users == 0:
         give_back_list(pool, root, pool.items[root].last, pool.items[root].length)
+
+
+@inline
+def look_ahead(batches: Records, steps: Records, index: int) -> None:
+    """Have the step of the next batch in a list fetched, and the batch after it."""
+    if index != NONE:
+        prefetch(batches, batches[index].next)
+        prefetch(steps, batches[index].step)
+        prefetch(steps, batches[index].step + 1)
