@@ -8,11 +8,8 @@ import re
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
-
-Progress = Callable[[float], None]
-"""Told now and then what share of some long work is done, from 0 to 1."""
 
 MOST_ROWS = 15
 FIGURE = re.compile(
@@ -64,11 +61,6 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return "\n".join(_as_html(block) for block in self._blocks())
-
-
-def part_of(progress: Progress | None, start: float, width: float) -> Progress | None:
-    """Reports one stage of some work as its part of the whole."""
-    return progress and (lambda share: progress(start + width * share))
 
 
 def figure(value: float | None, digits: int = 4) -> str:

@@ -11,6 +11,7 @@ from chaincast.cli import switching
 from chaincast.cli.options import (
     Admit,
     Ceiling,
+    Cluster,
     Deadlines,
     FailureCeiling,
     File,
@@ -93,7 +94,8 @@ def example(
     else:
         from chaincast.formats.scenario.starter import starter_scenario
 
-        text, notes = starter_scenario(network, out.parent if out else None)
+        with working("Reading"):
+            text, notes = starter_scenario(network, out.parent if out else None)
         for note in notes:
             say(f"Note: {note}")
     if out is None:
@@ -108,7 +110,9 @@ def inspect(file: File, as_json: Json = False) -> None:
     """Show what was read, and what was assumed. FILE may be a bare network."""
     from chaincast.formats.scenario import loader
 
-    show(loader.inspect(file), as_json)
+    with working("Reading"):
+        inventory = loader.inspect(file)
+    show(inventory, as_json)
 
 
 @app.command()
@@ -131,16 +135,19 @@ def capacity(
     ] = False,
     survive: Survive = "",
     deadlines: Deadlines = False,
+    workers: Workers = None,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Find by how much the traffic could grow, and what limits it."""
-    with working("Planning") as progress:
+    with working("Planning"):
         plan = chaincast.capacity(
             *(chaincast.load(file), policy, split_multicast, gap, time_limit),
             failures=failures,
             deadlines=deadlines,
             survive=survive,
-            progress=progress,
+            workers=workers,
+            cluster=cluster,
         )
         output = rendered(plan, as_json)
     output.show()
@@ -157,17 +164,21 @@ def assign(
     survive: Survive = "",
     gap: Gap = None,
     time_limit: TimeLimit = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
     as_json: Json = False,
 ) -> None:
     """Route the traffic as it is offered: its delay, its cost, and who falls short."""
-    with working("Assigning") as progress:
+    with working("Assigning"):
         assignment = chaincast.assign(
             *(chaincast.load(file), minimize, ceiling, scale, deadlines, policy, survive),
             gap=gap,
             time_limit=time_limit,
-            progress=progress,
+            workers=workers,
+            cluster=cluster,
         )
-    show(assignment, as_json)
+        output = rendered(assignment, as_json)
+    output.show()
 
 
 @app.command()
@@ -193,11 +204,10 @@ def expand(
     from chaincast.planning.purchase.wording import ORDER_COLUMNS
 
     refuse_to_replace([path for path in (out, csv) if path and not force])
-    with working("Searching") as progress:
+    with working("Searching"):
         found = chaincast.expand(
             *(chaincast.load(file, prices), growth, ceiling, survive, failure_ceiling, deadlines),
             *(policy, gap, time_limit),
-            progress=progress,
         )
     show(found, as_json)
     if out:
@@ -232,7 +242,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Simulate every packet, and measure delay and stability."""
-    with working("Simulating") as progress:
+    with working("Simulating"):
         run = chaincast.simulate(
             *(chaincast.load(file), policy, scheduler, slots, seed, load, scale, split_multicast),
             admit=admission(admit, patience),
@@ -241,7 +251,6 @@ def simulate(
             eta=eta,
             memory_limit=memory_limit,
             routes=routes,
-            progress=progress,
         )
     show(run, as_json)
 
@@ -257,7 +266,7 @@ def compare(
     slots: Slots = None,
     seed: Seed = SEED,
     out: Out = None,
-    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    cluster: Cluster = None,
     scheduler: Scheduler = SCHEDULER,
     split_multicast: Split = False,
     admit: Admit = False,
@@ -267,7 +276,7 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare policies over load, with error bars. With --out, it resumes."""
-    with working("Comparing") as progress:
+    with working("Comparing"):
         comparison = chaincast.compare(
             *(chaincast.load(file), policies, numbers("--loads", loads)),
             replications=replications,
@@ -280,7 +289,6 @@ def compare(
             admit=admission(admit, patience),
             workers=workers,
             force=force,
-            progress=progress,
         )
     show(comparison, as_json)
     if out:
@@ -308,7 +316,7 @@ def study(
 ) -> None:
     """Plan, price, compare and write a report. The runs are picked to suit the scenario."""
     out = out or Path(f"{file.stem}-study")
-    with working("Studying") as progress:
+    with working("Studying"):
         result = chaincast.study(
             *(file, out, policies, None if loads is None else numbers("--loads", loads)),
             *(replications, slots, seed),
@@ -318,7 +326,6 @@ def study(
             failure_ceiling=failure_ceiling,
             workers=workers,
             force=force,
-            progress=progress,
         )
     show(result, as_json)
     say(f"The report is {out / 'report.html'}")
@@ -334,10 +341,10 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Repeat the paper's experiments. Exits 1 if a required claim fails."""
-    with working("Reproducing") as progress:
+    with working("Reproducing"):
         from chaincast.experiments.paper.reproduce import reproduce
 
-        result = reproduce(out, slots, replications, draws, seed, progress)
+        result = reproduce(out, slots, replications, draws, seed)
     show(result, as_json)
     say(f"Wrote the figures, their runs and claims.csv to {out}.")
     raise Exit(0 if result.passed else 1)

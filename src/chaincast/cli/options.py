@@ -39,6 +39,7 @@ Load = Annotated[float | None, Option(help="Set the rates to this share of capac
 Force = Annotated[bool, Option("--force", help="Replace what is there.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for results.")]
 Replications = Annotated[int, Option(help="Independent runs of each point.")]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")]
 Workers = Annotated[int | None, Option(help="Cores to use. Default: all.")]
 
 

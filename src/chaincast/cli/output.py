@@ -6,14 +6,13 @@ import json
 import os
 import signal
 import sys
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from chaincast.display import Progress, Result, printable
-
-_QUIET_SECONDS = 1.0
+from chaincast.cli.status import StatusLine
+from chaincast.display import Result, printable
+from chaincast.progress import phase
 
 
 class Output(NamedTuple):
@@ -43,48 +42,22 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def working(label: str) -> Iterator[Progress]:
-    """A progress bar that appears once the work has lasted a moment, and a prompt Ctrl-C."""
-    bar = _Bar(label)
+def working(label: str) -> Iterator[None]:
+    """A status line that appears once the work has lasted a moment, and a prompt Ctrl-C."""
+    status = StatusLine()
 
     def interrupt(*_: object) -> None:
         # An exception would be lost inside the compiler, and wait for threads outside it. Files
         # are written so that ending at any moment loses nothing that was finished.
-        bar.close()
+        status.close()
         os.write(2, b"\nInterrupted.\n")
         os._exit(130)
 
     previous = signal.signal(signal.SIGINT, interrupt)
     try:
-        yield bar.update
+        with phase(label):
+            status.open()
+            yield
     finally:
+        status.close()
         signal.signal(signal.SIGINT, previous)
-        bar.close()
-
-
-class _Bar:
-    def __init__(self, label: str) -> None:
-        self._label = label
-        self._due: float | None = None
-        self._bar: Any = None
-
-    def update(self, share: float) -> None:
-        now = time.monotonic()
-        if self._due is None:
-            self._due = now + (_QUIET_SECONDS if sys.stderr.isatty() else 10 * _QUIET_SECONDS)
-        if self._bar is not None:
-            self._bar.update(self._bar.task_ids[0], completed=share)
-        elif now > self._due and sys.stderr.isatty():
-            from rich.console import Console
-            from rich.progress import Progress as RichProgress
-
-            self._bar = RichProgress(console=Console(stderr=True), transient=True)
-            self._bar.add_task(self._label, total=1.0, completed=share)
-            self._bar.start()
-        elif now > self._due:
-            say(f"{self._label}: {share:.0%}")
-            self._due = now + 10 * _QUIET_SECONDS
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()

@@ -85,7 +85,7 @@ def export(
     from chaincast.switches.export import Exporter
     from chaincast.switches.rules.track import routed
 
-    with working("Assigning") as progress:
+    with working("Assigning"):
         routed(policy)
         scenario = chaincast.load(file)
         exporter = Exporter(scenario, out, wiring, force)
@@ -93,7 +93,6 @@ def export(
             *(scenario, minimize, ceiling, scale, deadlines, policy),
             gap=gap,
             time_limit=time_limit,
-            progress=progress,
         )
         written = exporter.write(assignment)
     show(written, as_json)
@@ -127,8 +126,8 @@ def lab(
     from chaincast.switches.measured.experiment import lab
     from chaincast.switches.measured.measurement import Terms
 
-    with working("Measuring") as progress:
+    with working("Measuring"):
         terms = Terms(policy, load, scale, seconds, seed, frames)
         programs = (function or (), source or (), sink or ())
-        measurement = lab(chaincast.load(file), terms, programs, progress)
+        measurement = lab(chaincast.load(file), terms, programs)
     show(measurement, as_json)

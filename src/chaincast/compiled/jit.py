@@ -1,4 +1,4 @@
-"""Numba's options and the compile notice, in one place.
+"""Numba's options, in one place.
 
 Three decorators mark compiled code:
 
@@ -17,17 +17,15 @@ With ``NUMBA_DISABLE_JIT=1`` all three leave the function as it is.
 
 from __future__ import annotations
 
-import sys
-import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.cpython.unsafe import numbers
 
-from chaincast.compiled.cache import cache_home, keep_on_disk
+from chaincast.compiled.cache import keep_on_disk
+from chaincast.compiled.notice import watch_compiler
 from chaincast.compiled.pipeline import Pipeline
 
 __all__ = ["as_python", "bound", "entry", "inline", "kernel", "leading_zeros", "trailing_zeros"]
@@ -92,34 +90,4 @@ def _compiled(function: F, **options: bool) -> F:
     return cast(F, dispatcher)
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once that the wait is a compile. Loading from the cache raises no event."""
-
-    said = False
-    seconds = 0.0
-    _depth, _since = 0, 0.0
-
-    def on_start(self, compiling: Any) -> None:
-        self._since, self._depth = self._since if self._depth else time.monotonic(), self._depth + 1
-        module = compiling.data["dispatcher"].py_func.__module__ or ""
-        if self.said or not module.startswith("chaincast."):
-            return
-        self.said = True
-        if cache_home():
-            later = "later runs start at once"
-        else:
-            later = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
-        print(f"Compiling for this machine (under a minute; {later}).", file=sys.stderr, flush=True)
-
-    def on_end(self, compiling: Any) -> None:
-        self._depth -= 1
-        self.seconds += 0.0 if self._depth else time.monotonic() - self._since
-
-
-_NOTICE = _CompileNotice()
-event.register("numba:compile", _NOTICE)
-
-
-def seconds_compiling() -> float:
-    """So far in this process. A time limit need not count them."""
-    return _NOTICE.seconds
+watch_compiler()

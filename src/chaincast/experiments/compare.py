@@ -9,8 +9,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, cast
 
-from chaincast.compiled.threads import cores_for
-from chaincast.display import Progress
 from chaincast.errors import plural
 from chaincast.experiments import defaults
 from chaincast.experiments.folder import open_store
@@ -23,10 +21,12 @@ from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning.capacity.load import usable_factor
 from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.plans import Plans
+from chaincast.progress import Progress, phase
 from chaincast.simulation.defaults import SCHEDULER, SEED
 from chaincast.simulation.results.proof import Headroom
 from chaincast.simulation.results.stability import Guarantee, checked, has_guarantee
 from chaincast.version import __version__
+from chaincast.workers.threads import cores_for
 
 
 def compare(
@@ -77,15 +77,14 @@ def carry_out(
     }
     jobs = experiment.jobs()
     with ExitStack() as stack:
-        store = None
+        store, tell = None, stack.enter_context(phase("Comparing policies", progress))
         if out is not None:
             store = stack.enter_context(open_store(Path(out), experiment, force))
         rows: dict[Job, Row] = dict(store.rows) if store else {}
         left = sorted((job for job in jobs if job not in rows), key=lambda job: -job.load)
 
         def report(done: float) -> None:
-            if progress:
-                progress(1 - (len(left) - done) / len(jobs))
+            tell(1 - (len(left) - done) / len(jobs))
 
         if cluster is None or not left:
             results = run_locally(experiment, left, cores, report)

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chaincast.display import Progress
 from chaincast.errors import ChaincastError, choice, number, whole
 from chaincast.experiments.intervals import noise_of
 from chaincast.model.checks import limits
@@ -18,6 +17,7 @@ from chaincast.model.policy import MANUAL, POLICIES, SCHEDULERS, Traits
 from chaincast.model.scenario import Scenario
 from chaincast.planning.capacity.load import usable_factor
 from chaincast.planning.capacity.plans import Plans
+from chaincast.progress import Progress
 from chaincast.simulation.defaults import SCHEDULER
 from chaincast.simulation.own_policy import find_policy, name_of
 from chaincast.simulation.setup import require_prices

@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from chaincast.compiled.threads import cores_for
-from chaincast.display import Progress, part_of
 from chaincast.errors import ChaincastError
 from chaincast.experiments.compare import carry_out
 from chaincast.experiments.folder import stored_runs
@@ -35,6 +33,7 @@ from chaincast.planning.offered.assignment import Assignment, Terms
 from chaincast.planning.purchase.duties import Goal
 from chaincast.planning.purchase.wording import ASSUMED
 from chaincast.planning.restricted.fixed import FixedRouting
+from chaincast.progress import Progress, part_of
 from chaincast.report.buying import price
 from chaincast.report.findings import SAFE_LOAD, UPGRADE, Study, Upgrade, fits
 from chaincast.report.grounds import Grounds
@@ -42,6 +41,7 @@ from chaincast.report.sizing import choose_design, resumed
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.simulation.results.run import Run
 from chaincast.simulation.simulate import default_slots, simulate
+from chaincast.workers.threads import cores_for
 
 _STATIC = policies_with(lambda traits: traits.routes and not traits.reconverges)
 _TELLING = 0.4
@@ -61,12 +61,12 @@ def ask(
     progress: Progress | None,
 ) -> tuple[Study, Grounds]:
     """``chosen`` holds the parts of the design that the user gave."""
-    planner = Planner(scenario)
+    planner = Planner(scenario, workers=workers)
     plan = planner.plan(part_of(progress, 0.0, 0.05))
     whole, unrouted = scenario, plan.cut_off if scenario.network.sells else []
     if 0 < len(unrouted) < len(scenario.flows):
         scenario = _without(scenario, set(unrouted))
-        planner = Planner(scenario)
+        planner = Planner(scenario, workers=workers)
         plan = planner.plan()
     inquiry = planner.inquiry
     if not 0 < plan.factor < math.inf:

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from chaincast.compiled.ahead import compiling_ahead
-from chaincast.display import Progress, part_of
 from chaincast.formats.scenario.loader import load
 from chaincast.model.scenario import Scenario
 from chaincast.planning.integer.program import compile_search
 from chaincast.planning.purchase.duties import Goal
 from chaincast.planning.purchase.expander import goal_of
+from chaincast.progress import Progress, part_of, phase
 from chaincast.report.findings import Study
 from chaincast.report.questions import ask
 from chaincast.simulation.defaults import SEED
@@ -58,7 +58,8 @@ def study(
         from chaincast.report.page.writer import write_report
 
         title = loaded.name or Path(file or "Scenario").stem
-        write_report(result, grounds, folder, title, _command(result, goal, file, folder, seed))
+        with phase("Writing the report"):
+            write_report(result, grounds, folder, title, _command(result, goal, file, folder, seed))
     return result
 
 

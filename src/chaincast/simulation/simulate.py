@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import time
 
-from chaincast.display import Progress
 from chaincast.errors import whole
 from chaincast.model.checks import limits
 from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.terms import crossing_slots
 from chaincast.model.trace import cycle_of
+from chaincast.progress import Progress, phase
 from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED, SLOTS
 from chaincast.simulation.own_policy import Policy
 from chaincast.simulation.results.run import Run
@@ -84,10 +84,11 @@ def simulate(
         routes=routes,
     )
     chunk = 1
-    while simulation.slot < slots and not simulation.stopped_early:
-        start = time.perf_counter()
-        simulation.step(min(chunk, slots - simulation.slot))
-        chunk = max(1, int(chunk * min(8.0, _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9))))
-        if progress:
-            progress(simulation.slot / slots)
+    with phase("Simulating", progress) as tell:
+        while simulation.slot < slots and not simulation.stopped_early:
+            start = time.perf_counter()
+            simulation.step(min(chunk, slots - simulation.slot))
+            faster = _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9)
+            chunk = max(1, int(chunk * min(8.0, faster)))
+            tell(simulation.slot / slots)
     return simulation.result()

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.display import Block, Progress, Result, Table, figure, part_of, percent
+from chaincast.display import Block, Result, Table, figure, percent
 from chaincast.errors import whole
 from chaincast.experiments import defaults
 from chaincast.experiments.compare import compare
@@ -23,6 +23,7 @@ from chaincast.figures.style import COLOURS, MARKERS, finish, legend, new_axes, 
 from chaincast.formats.writing import csv_text, write_file
 from chaincast.model.policy import traits_of
 from chaincast.planning.capacity.planner import capacity
+from chaincast.progress import Progress, part_of, phase
 from chaincast.simulation.defaults import SEED
 from chaincast.version import __version__
 
@@ -123,12 +124,14 @@ def reproduce(
     draws = whole(draws, "draws", least=1)
     for index, (name, setup) in enumerate(SETUPS.items()):
         share = part_of(progress, index / 10, 0.45 if name == "mixed-cast" else 0.1)
-        runs[name] = _run(setup, slots, replications, seed, share)
+        with phase(f"Experiment {index + 1} of {len(SETUPS)}"):
+            runs[name] = _run(setup, slots, replications, seed, share)
         write_file(folder / f"{name}.csv", csv_text(runs[name].rows))
         _draw(runs[name], setup, folder, name)
         claims += [_rate_claim(runs[name], setup, policy) for policy in setup.stated]
     claims += [_order_claim(runs[name], setup) for name, setup in SETUPS.items()]
-    factors = _recipe_factors(draws, seed, part_of(progress, 0.85, 0.15))
+    with phase("Drawing the 18 flows", part_of(progress, 0.85, 0.15)) as tell:
+        factors = _recipe_factors(draws, seed, tell)
     claims += _recipe_claims(factors, folder)
     claims += [_backpressure_claim(runs["mixed-cast"]), _fifo_claim(runs, folder)]
     notes = [
@@ -206,15 +209,14 @@ def _order_claim(comparison: Comparison, setup: Setup) -> Claim:
     return Claim(f"{setup.title}: delay, ucnc against {setup.baseline}", "lower", ours, holds, True)
 
 
-def _recipe_factors(draws: int, seed: int, progress: Progress | None) -> Floats:
+def _recipe_factors(draws: int, seed: int, progress: Progress) -> Floats:
     factors = []
     for index in range(draws):
         scenario = draw_mixed_cast(seed * 1_000_000 + index)
         factors.append(
             [capacity(scenario, split_multicast=split).factor for split in (False, True)]
         )
-        if progress:
-            progress((index + 1) / draws)
+        progress((index + 1) / draws)
     return np.array(factors)
 
 

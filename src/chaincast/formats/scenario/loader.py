@@ -25,6 +25,7 @@ from chaincast.formats.scenario.spec import DemandSpec, NetworkSpec
 from chaincast.model.inventory import Inventory
 from chaincast.model.scenario import Scenario
 from chaincast.model.units import Units
+from chaincast.progress import phase
 
 
 def load(path: str | os.PathLike[str], prices: str | os.PathLike[str] | None = None) -> Scenario:
@@ -32,7 +33,8 @@ def load(path: str | os.PathLike[str], prices: str | os.PathLike[str] | None = N
 
     ``prices`` is a price table, which takes the place of the scenario's ``price_file``.
     """
-    found = inspect(path, prices)
+    with phase("Reading"):
+        found = inspect(path, prices)
     if isinstance(found, Scenario):
         return found
     notes = list(found.notes)

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from chaincast.compiled.arrays import Flags, Floats
 from chaincast.display import MOST_ROWS, Table, percent
+from chaincast.errors import ChaincastError
 from chaincast.model.outage import Outage
 from chaincast.model.units import Units
 from chaincast.planning.answers.parts import LoadedResource
 from chaincast.planning.engine.columns import Columns
+from chaincast.progress import Progress, phase
 from chaincast.routing.layers import LayeredNetwork
+
+T = TypeVar("T")
 
 
 class Remains(NamedTuple):
@@ -50,6 +54,32 @@ class WorstLoads:
     def of(self, resource: int) -> dict[str, Any]:
         """Fields of a ``LoadedResource``."""
         return {"worst_load": float(self._load[resource]), "worst_failure": self._cause[resource]}
+
+
+def check_cluster(cluster: Any, kinds: set[str]) -> None:
+    if cluster is not None and not kinds:
+        raise ChaincastError("a cluster shares out failures. Add some to survive, or leave it out.")
+
+
+def try_each(
+    outages: Sequence[Outage],
+    used: Flags,
+    solve: Callable[[Sequence[Outage]], Iterable[tuple[T, Floats]]],
+    answers: list[T],
+    worst: WorstLoads,
+    progress: Progress | None,
+) -> None:
+    """Replace the intact network's answer for each outage that may change it.
+
+    An answer survives the loss of what it does not use, and so does its bound. ``solve`` gives an
+    answer and the loads for each of some outages.
+    """
+    felt = [at for at, each in enumerate(outages) if each.excused or used[list(each.lost)].any()]
+    with phase("Trying each failure", progress) as tell:
+        for done, (answer, load) in enumerate(solve([outages[at] for at in felt])):
+            answers[felt[done]] = answer
+            worst.add(outages[felt[done]], load)
+            tell((done + 1) / len(felt))
 
 
 def worst_load_table(resources: Sequence[LoadedResource], units: Units) -> Table:

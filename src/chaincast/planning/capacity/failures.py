@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.display import Progress, finite
+from chaincast.display import finite
 from chaincast.model.outage import Outage
-from chaincast.planning.answers.sweep import Remains, WorstLoads, in_use, remains
+from chaincast.planning.answers.sweep import WorstLoads, in_use, try_each
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.fronts.factor import Solution
+from chaincast.progress import Progress
 from chaincast.routing.layers import LayeredNetwork
 
 
@@ -61,7 +62,7 @@ def single_failures(
     network: LayeredNetwork,
     base: Solved,
     outages: list[Outage],
-    solve: Callable[[Remains], Solved],
+    solve: Callable[[Sequence[Outage]], Iterable[tuple[Failure, Floats]]],
     progress: Progress | None = None,
     most: int | None = None,
 ) -> Sweep:
@@ -71,26 +72,20 @@ def single_failures(
         worth = load / np.maximum(network.capacity, 1e-300) + base.solution.price * network.capacity
         outages = sorted(outages, key=lambda each: -worth[list(each.lost)].max(initial=0))[:most]
 
-    failures, worst = [], WorstLoads(load)
-    for outage in outages:
-        left = base.solution
-        # The plan survives the loss of what it does not use, and so does its bound.
-        if outage.excused or used[list(outage.lost)].any() or network.scenario.traces:
-            solved = solve(remains(network, outage))
-            worst.add(outage, solved.offered_load(network))
-            left = solved.solution
-        cut_off = [network.scenario.flows[flow].name for flow in left.cut_off]
-        failures.append(
-            Failure(
-                **vars(outage),
-                factor=0.0 if cut_off else left.factor,
-                upper_bound=0.0 if cut_off else left.upper_bound,
-                exact=bool(cut_off) or left.exact,
-                cut_off=cut_off,
-                factor_of_rest=left.factor,
-            )
-        )
-        if progress:
-            progress(len(failures) / len(outages))
+    failures = [failure_of(network, outage, base.solution) for outage in outages]
+    worst, traced = WorstLoads(load), bool(network.scenario.traces)
+    try_each(outages, used | traced, solve, failures, worst, progress)
     failures.sort(key=lambda each: (float(f"{each.factor:.7g}"), -len(each.cut_off)))
     return Sweep(failures, worst)
+
+
+def failure_of(network: LayeredNetwork, outage: Outage, left: Solution) -> Failure:
+    cut_off = [network.scenario.flows[flow].name for flow in left.cut_off]
+    return Failure(
+        **vars(outage),
+        factor=0.0 if cut_off else left.factor,
+        upper_bound=0.0 if cut_off else left.upper_bound,
+        exact=bool(cut_off) or left.exact,
+        cut_off=cut_off,
+        factor_of_rest=left.factor,
+    )

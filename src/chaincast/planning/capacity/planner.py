@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.display import Progress, part_of
 from chaincast.errors import number
-from chaincast.model.outage import PARTS, kinds_of, list_outages, notes_on
+from chaincast.model.outage import PARTS, Outage, kinds_of, list_outages, notes_on
 from chaincast.model.policy import DEFAULT_POLICY, traits_of
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.trace import sample_label, sample_slots
-from chaincast.planning.answers.sweep import Remains, remains
-from chaincast.planning.capacity.failures import Solved, single_failures
+from chaincast.planning.answers.sweep import Remains, check_cluster, remains
+from chaincast.planning.capacity.failures import Failure, Solved, failure_of, single_failures
 from chaincast.planning.capacity.inquiry import Inquiry
 from chaincast.planning.capacity.plan import Plan
 from chaincast.planning.capacity.samples import Sample
@@ -26,6 +27,9 @@ from chaincast.planning.engine.columns import Columns
 from chaincast.planning.fronts.factor import Solution, Solver, factor_of_routes, seconds_to_solve
 from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.planning.restricted.hosts import network_for
+from chaincast.progress import Progress, part_of, phase
+from chaincast.workers.sharing import share_out
+from chaincast.workers.threads import cores_for
 
 
 def capacity(
@@ -38,6 +42,8 @@ def capacity(
     failures: bool = False,
     deadlines: bool = False,
     survive: str | Iterable[str] = (),
+    workers: int | None = None,
+    cluster: Any = None,
     progress: Progress | None = None,
 ) -> Plan:
     """The largest factor by which all rates can be multiplied and still be carried.
@@ -48,13 +54,15 @@ def capacity(
     exact, unless that would take long: then it aims at 1%. A trace is planned for its worst sample.
 
     ``survive`` adds the factor after each single failure of some kinds: ``links``, ``compute``,
-    ``nodes`` and ``risks``. ``failures=True`` means the first two.
+    ``nodes`` and ``risks``. ``failures=True`` means the first two. It uses ``workers`` cores,
+    by default all. The failures may go to a Dask ``cluster``; the result is the same.
     """
     kinds = kinds_of(survive) | (set(PARTS) if failures else set())
-    planner = Planner(scenario, policy, split_multicast, gap, time_limit, deadlines)
+    check_cluster(cluster, kinds)
+    planner = Planner(scenario, policy, split_multicast, gap, time_limit, deadlines, workers)
     plan = planner.plan(part_of(progress, 0.0, 0.1) if kinds else progress)
     if kinds:
-        planner.sweep(plan, kinds, part_of(progress, 0.1, 0.9))
+        planner.sweep(plan, kinds, part_of(progress, 0.1, 0.9), cluster=cluster)
     return plan
 
 
@@ -81,8 +89,10 @@ class Planner:
         gap: float | None = None,
         time_limit: float | None = None,
         deadlines: bool = False,
+        workers: int | None = None,
     ) -> None:
         require_scenario(scenario)
+        self._cores = cores_for(workers)
         self.policy, self.deadlines = policy, bool(deadlines)
         self._traits = traits = traits_of(DEFAULT_POLICY if policy is None else policy)
         self.seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
@@ -93,7 +103,7 @@ class Planner:
         if split_multicast or traits.backpressure:
             scenario = scenario.split_multicast()
         self.network = network_for(scenario, traits.hosts)
-        self.solver = Solver(self.network, deadlines)
+        self.solver = Solver(self.network, deadlines, self._cores)
         self._fixed = None
         # The best plan's own routes need no second look, unless they meet other terms.
         if traits.routes and (traits.restricted or scenario.traces or deadlines):
@@ -115,16 +125,19 @@ class Planner:
         slots, routes = sample_slots(scenario.traces), self._fixed.columns if self._fixed else None
         samples: list[Sample] = []
         solution, least = None, math.inf
-        for index, slot in enumerate(slots):
-            rates, share = (
-                scenario.rates_at(slot),
-                part_of(progress, index / len(slots), 1 / len(slots)),
-            )
-            solution = self._solve(self.solver, rates, network.capacity, solution, routes, share)
-            factor, bound = (0.0, 0.0) if len(solution.cut_off) else solution[:2]
-            samples.append(Sample(sample_label(scenario.traces, slot), slot, factor, bound))
-            if index == 0 or factor < least:
-                self.base, self.sample, least = Solved(solution, rates), samples[-1], factor
+        with phase("Planning", progress) as tell:
+            for index, slot in enumerate(slots):
+                rates, share = (
+                    scenario.rates_at(slot),
+                    part_of(tell, index / len(slots), 1 / len(slots)),
+                )
+                solution = self._solve(
+                    self.solver, rates, network.capacity, solution, routes, share
+                )
+                factor, bound = (0.0, 0.0) if len(solution.cut_off) else solution[:2]
+                samples.append(Sample(sample_label(scenario.traces, slot), slot, factor, bound))
+                if index == 0 or factor < least:
+                    self.base, self.sample, least = Solved(solution, rates), samples[-1], factor
         self._solved = sorted((sample.factor, sample.slot) for sample in samples)
         if not scenario.traces:
             samples, self.sample = [], None
@@ -136,7 +149,13 @@ class Planner:
         """A planner for which deadlines bind if they do not here, and the other way round."""
         limit = max(self.seconds, 0.0) if self.seconds < math.inf else None
         return Planner(
-            self.network.scenario, self.policy, False, self.gap, limit, not self.deadlines
+            self.network.scenario,
+            self.policy,
+            False,
+            self.gap,
+            limit,
+            not self.deadlines,
+            self._cores,
         )
 
     def resized(self, capacity: Floats) -> Solution:
@@ -145,7 +164,9 @@ class Planner:
     def changed(self, left: Remains) -> Solved:
         """The plan's traffic on what is left. Fixed routes stay, or converge again."""
         network, capacity, owed = left
-        solver = self.solver if network is self.network else Solver(network, self.deadlines)
+        solver = self.solver
+        if network is not self.network:
+            solver = Solver(network, self.deadlines, self._cores)
         fixed = self.fixed.on(network, capacity) if self.fixed else None
         rates = self.base.rates * owed
         last = self._solve(solver, rates, capacity, self.base.solution, fixed)
@@ -162,17 +183,36 @@ class Planner:
         return worst._replace(solution=worst.solution._replace(upper_bound=bound, cut_off=cut_off))
 
     def sweep(
-        self, plan: Plan, kinds: set[str], progress: Progress | None = None, most: int | None = None
+        self,
+        plan: Plan,
+        kinds: set[str],
+        progress: Progress | None = None,
+        most: int | None = None,
+        cluster: Any = None,
     ) -> None:
         """Add the single failures to the plan."""
         scenario, base = self.network.scenario, self.base
         if self.fixed:
             base = self.changed(remains(self.network))
         outages = list_outages(scenario, kinds)
-        plan.failures, self.inquiry.worst = single_failures(
-            self.network, base, outages, self.changed, progress, most
-        )
+        with self.on_the_clock() as seconds:
+            work = partial(self._after_each, time.time() + seconds)
+            solve = partial(share_out, work, self._cores, cluster)
+            plan.failures, self.inquiry.worst = single_failures(
+                self.network, base, outages, solve, progress, most
+            )
         plan.notes += tuple(notes_on(scenario, kinds))
+
+    def _after_each(self, until: float, outages: Sequence[Outage]) -> list[tuple[Failure, Floats]]:
+        """``until`` is by the calendar, which the machines of a cluster share."""
+        own, network, found = copy.copy(self), self.network, []
+        own.seconds = until - time.time()
+        for outage in outages:
+            solved = own.changed(remains(network, outage))
+            found.append(
+                (failure_of(network, outage, solved.solution), solved.offered_load(network))
+            )
+        return found
 
     def affordable_solves(self, seconds: float) -> int:
         """How many variations can be solved in about that time. An estimate, with no clock."""

@@ -13,7 +13,6 @@ import numpy as np
 
 from chaincast.compiled.arrays import NONE, Floats, Ints
 from chaincast.compiled.jit import entry, inline
-from chaincast.compiled.threads import in_threads
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.order import ARCS_PER_JOB, Order, check_time, list_paths
 from chaincast.routing.graph import Graph
@@ -28,6 +27,7 @@ from chaincast.routing.paths.dijkstra import (
     spread_backward,
     spread_forward,
 )
+from chaincast.workers.threads import in_threads
 
 _LARGEST_TABLE = 100_000_000
 _LOOKUPS_PER_VISIT = 20
@@ -74,9 +74,9 @@ class ByHost:
             return list_paths(order._replace(flows=flows), self._vertices, self._first_arc, fill)
 
         jobs = _jobs(np.arange(len(self._arcs)), self._searching)
-        list(in_threads(search, jobs, min(cores, len(jobs))))
+        list(in_threads(search, jobs, cores))
         jobs = _jobs(self._flows, self._choosing)
-        return list(in_threads(choose, jobs, min(cores, len(jobs))))
+        return list(in_threads(choose, jobs, cores))
 
 
 def _jobs(items: Ints, arc_visits: float) -> list[Ints]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from chaincast.compiled.arrays import NONE, Floats, Ints
 from chaincast.compiled.jit import entry
-from chaincast.compiled.threads import in_threads
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.order import ARCS_PER_JOB, Order, check_time, list_paths
 from chaincast.routing.graph import Graph
@@ -16,6 +15,7 @@ from chaincast.routing.heap import pop
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.routing.paths.astar import list_path
 from chaincast.routing.paths.dijkstra import Search, new_search, relax_out, reset, seed
+from chaincast.workers.threads import in_threads
 
 
 class BySource:
@@ -37,7 +37,7 @@ class BySource:
             fill = partial(_quote_paths, self._graph, cost, search, wanted)
             return list_paths(order._replace(flows=flows), vertices, self._first_arc, fill)
 
-        return list(in_threads(job, self._jobs, min(cores, len(self._jobs))))
+        return list(in_threads(job, self._jobs, cores))
 
 
 @entry

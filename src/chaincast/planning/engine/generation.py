@@ -40,6 +40,8 @@ class Generation(ABC):
         self.until = time.monotonic() + time_limit
         self.idle_rounds = 0
         """Rounds without a narrower bracket. The question counts them."""
+        self.most_new = len(rates)
+        """The program takes about so many routes in a round, those that save most."""
 
     @abstractmethod
     def try_routes(self, columns: Columns) -> None:
@@ -89,15 +91,23 @@ class Generation(ABC):
         return True
 
     def quote(
-        self, price: Floats, columns: Columns, method: str = "quick", duals: bool = False
+        self,
+        price: Floats,
+        columns: Columns,
+        method: str = "quick",
+        duals: bool = False,
+        margin: float = 0.0,
     ) -> Quotes:
-        """Search at some prices, for their bound and for routes that beat the known ones."""
-        quotes = self.search(self.tariff(price), columns, method)
+        """Search at some prices, for their bound and for routes that beat the known by ``margin``."""
+        quotes = self.search(self.tariff(price), columns, method, margin)
         self.try_prices(price, quotes, duals)
         return quotes
 
-    def search(self, tariff: Tariff, columns: Columns, method: str = "quick") -> Quotes:
-        threshold = np.where(self.rates > 0, self._least(tariff, columns) * (1 - 1e-10), 0.0)
+    def search(
+        self, tariff: Tariff, columns: Columns, method: str = "quick", margin: float = 0.0
+    ) -> Quotes:
+        known = self._least(tariff, columns) * (1 - 1e-10)
+        threshold = np.where(self.rates > 0, np.maximum(known - margin, 0.0), 0.0)
         return self.pricer.quote(tariff, threshold, method, self.until)
 
     @property
@@ -131,7 +141,8 @@ class Generation(ABC):
         for trial, method in tries + [(price, "auto")] * self.pricer.has_trees:
             new = self.quote(trial, columns, method, duals=trial is price).columns
             saving = (known[new.flow] - self.pricer.costs(new, tariff)) * self.rates[new.flow]
-            new = pool.select(new, saving > 1e-11)
+            least = np.sort(saving)[-self.most_new] if len(saving) > self.most_new else 0.0
+            new = pool.select(new, (saving > 1e-11) & (saving >= least))
             if len(new.flow) or (trial is price and self.closed()):
                 break
         return new

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import NONE, Flags, Floats
-from chaincast.compiled.threads import cores_for, in_threads
 from chaincast.model.terms import delay_limits
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.by_host import ByHost
@@ -22,6 +22,7 @@ from chaincast.routing.layers import LayeredNetwork, arc_costs
 from chaincast.routing.timed.batch import Batch
 from chaincast.routing.timed.finder import Terms, TimedFinder
 from chaincast.routing.trees.finder import TreeFinder
+from chaincast.workers.threads import cores_for, in_threads
 
 _WORTH_HOSTS = 2
 """Searching around the hosts must save this factor, as a source's search can stop early."""
@@ -51,6 +52,17 @@ class Quotes(NamedTuple):
     """The routes found that cost less than their flow's threshold."""
 
 
+class _Finders(threading.local):
+    """By chain. They hold scratch memory, so each thread and each copy has its own."""
+
+    def __init__(self) -> None:
+        self.plain: dict[int, TreeFinder] = {}
+        self.timed: dict[int, TimedFinder] = {}
+
+    def __reduce__(self) -> tuple[type[_Finders], tuple[()]]:
+        return _Finders, ()
+
+
 class Pricer:
     def __init__(
         self,
@@ -68,8 +80,7 @@ class Pricer:
         self.limits = limits if np.isfinite(limits).any() else None
         requests = network.requests
         self._trees: list[int] = np.flatnonzero(requests["tree"]).tolist()
-        self._finders: dict[int, TreeFinder] = {}
-        self._timed: dict[int, TimedFinder] = {}
+        self._finders = _Finders()
 
         paths = np.flatnonzero(~requests["tree"])
         paths = paths[np.lexsort((requests["source"][paths], requests["chain"][paths]))]
@@ -80,6 +91,11 @@ class Pricer:
                 usual, other = BySource(network, chain, flows), ByHost(network, chain, flows)
                 pays = _WORTH_HOSTS * other.arc_visits < usual.arc_visits and not by_source
                 self._searches.append(other if pays else usual)
+
+    @property
+    def arc_visits(self) -> float:
+        """About the work of a quote's paths."""
+        return sum(search.arc_visits for search in self._searches)
 
     @property
     def has_trees(self) -> bool:
@@ -142,14 +158,14 @@ class Pricer:
             cost = {c: own + weight * network.delays[network.arcs_of(c)] for c, own in cost.items()}
 
         # A few large chains each use all cores, and many small ones get a core each.
-        visits = [search.arc_visits for search in self._searches]
-        spread = max(visits, default=0) * self.cores < sum(visits) > ARCS_PER_JOB
-        outer, inner = (self.cores, 1) if spread else (1, self.cores)
+        largest = max((search.arc_visits for search in self._searches), default=0)
+        spread = self.arc_visits > max(largest * self.cores, ARCS_PER_JOB)
 
         def paths(search: BySource | ByHost) -> list[Columns]:
-            return search.paths(cost[search.chain], order, until, inner)
+            return search.paths(cost[search.chain], order, until, self.cores)
 
-        parts = [part for each in in_threads(paths, self._searches, outer) for part in each]
+        found = in_threads(paths, self._searches, self.cores if spread else 1)
+        parts = [part for each in found for part in each]
         return (
             parts if self.limits is None else [self._in_time(p, cost, order, until) for p in parts]
         )
@@ -205,15 +221,15 @@ class Pricer:
         return pool.from_routes(found)
 
     def _finder(self, chain: int) -> TreeFinder:
-        if chain not in self._finders:
-            self._finders[chain] = TreeFinder(self.network.graphs[chain])
-        return self._finders[chain]
+        if chain not in self._finders.plain:
+            self._finders.plain[chain] = TreeFinder(self.network.graphs[chain])
+        return self._finders.plain[chain]
 
     def _timed_finder(self, chain: int) -> TimedFinder:
-        if chain not in self._timed:
+        if chain not in self._finders.timed:
             graph, delay = (
                 self.network.graphs[chain],
                 self.network.delays[self.network.arcs_of(chain)],
             )
-            self._timed[chain] = TimedFinder(graph, delay, self._finder(chain))
-        return self._timed[chain]
+            self._finders.timed[chain] = TimedFinder(graph, delay, self._finder(chain))
+        return self._finders.timed[chain]

@@ -12,23 +12,29 @@ from __future__ import annotations
 
 import math
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from chaincast.compiled.arrays import Floats, Ints
-from chaincast.display import Progress
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.generation import EXACT, SMALL, Generation
 from chaincast.planning.engine.order import OutOfTimeError
 from chaincast.planning.engine.pricing import Pricer, Quotes
-from chaincast.planning.fronts.balance import Pressure, rebalance
+from chaincast.planning.fronts.balance import Pressure, options_of, rebalance
+from chaincast.planning.fronts.mending import Room, mended
+from chaincast.progress import Phase, Progress, narrowed, phase
 from chaincast.routing.layers import LayeredNetwork
 
 _HANDOVER = 0.01
 """The gap at which the linear program takes over."""
 _SWEEPS = 8
+_MENDING = 40
+"""Broken paths are mended one by one if that is no more work than so many rounds of pricing."""
+_MARGIN = 0.3
+"""A new route must save this share of what the mean packet pays too much. Few others get used."""
 _PATIENCE = 20
 """Rounds without a narrower bracket, after which balancing gives up."""
 
@@ -50,9 +56,11 @@ class Solution(NamedTuple):
 class Solver:
     """Solves one network for any rates and capacities, optionally from earlier routes."""
 
-    def __init__(self, network: LayeredNetwork, deadlines: bool = False) -> None:
+    def __init__(
+        self, network: LayeredNetwork, deadlines: bool = False, cores: int | None = None
+    ) -> None:
         self.network = network
-        self.pricer = Pricer(network, deadlines)
+        self.pricer = Pricer(network, deadlines, cores)
 
     def solve(
         self,
@@ -69,17 +77,14 @@ class Solver:
         Without a ``gap``, it gets within 1%, and then closes the bracket if that is cheap or
         ``time_limit`` allows it.
         """
-        search = _LargestFactor(
-            self.pricer, rates, capacity, max(gap or 0.0, EXACT / 100), time_limit, progress
-        )
-        search.begin(start)
-        try:
+        with phase("Planning", progress) as tell, suppress(OutOfTimeError):
+            goal = max(gap or 0.0, EXACT / 100)
+            search = _LargestFactor(self.pricer, rates, capacity, goal, time_limit, tell)
+            search.begin(start)
             if not search.closed() and (start is None or gap or len(capacity) > SMALL):
                 search.spread()
             if not search.closed():
                 search.close(limited=gap is None and time_limit == math.inf)
-        except OutOfTimeError:
-            pass
         return search.solution()
 
 
@@ -93,37 +98,67 @@ class _LargestFactor(Generation):
         capacity: Floats,
         goal: float,
         time_limit: float,
-        progress: Progress | None,
+        progress: Phase,
     ) -> None:
         super().__init__(pricer, rates.copy(), capacity, time_limit)
         self.unit, self.goal, self.progress = 1.0, goal, progress
         self.lower, self.upper = 0.0, math.inf
         self.price = np.zeros(len(capacity))
-        self.smooth = self.per_work
+        self.smooth, self._sending = self.per_work, rates > 0
 
     def begin(self, start: Solution | None) -> None:
         """Give each flow a route: those of ``start`` that still work, or its cheapest."""
+        if start is not None and self._mend(start):
+            return
         price = self.per_work if start is None else self._blend(start.price * self.alive, 1e-3)
-        quotes = self.pricer.quote(self.tariff(price))
-        self.cut_off = np.flatnonzero(np.isinf(quotes.lower) & (self.rates > 0))
-        self.rates[self.cut_off] = 0.0
+        quotes = self._first_quotes(price)
         columns = pool.whole(quotes.columns)
         if start is not None:
             kept = self.usable(start.columns)
             carried = np.bincount(kept.flow, kept.share, len(self.rates))[columns.flow]
             columns = columns._replace(share=np.where(carried < 1 - 1e-12, 1 - carried, 0.0))
             columns = pool.concatenate([kept, pool.select(columns, columns.share > 0)])
-        self.best = columns = pool.select(columns)
-        peak = self.utilisation(columns).max(initial=0.0)
-        if peak == 0:
-            self.lower = math.inf
-            return
-        self.rates /= peak
-        self.unit = peak
-        self.try_routes(columns)
-        self.try_prices(price, quotes)
-        if start is not None:
-            self.quote(start.price * self.alive, columns)
+        if self._adopt(columns, price, quotes) and start is not None:
+            self.quote(start.price * self.alive, self.best)
+
+    def _mend(self, start: Solution) -> bool:
+        """Begin with new paths for the broken ones alone. False if that is not the way."""
+        network, old, price = self.pricer.network, start.columns, start.price * self.alive
+        broken = pool.costs(old, self.arcs, self.open(self.per_work)) == np.inf
+        slow = broken.sum() * network.most_arcs > _MENDING * self.pricer.arc_visits
+        trees = network.requests["tree"][old.flow[broken]].any()
+        if slow or trees or self.pricer.limits is not None:
+            return False
+        quotes = self._first_quotes(price, np.zeros(len(self.rates)))
+        routed = quotes.lower < np.inf
+        if not np.bincount(old.flow, minlength=len(routed))[routed].all():
+            return False
+        worth, total = price @ self.capacity, self.total(quotes)
+        rates = self.rates * (worth / total if worth and total else start.factor)
+        if not np.isfinite(rates).all():
+            return False
+        load = pool.loads(old, self.arcs, rates, len(price))
+        room = Room(load * self.per_work, self.per_work, price * self.capacity / (worth or 1.0))
+        new = mended(network, pool.select(old, broken & routed[old.flow]), rates, room)
+        self._adopt(pool.concatenate([pool.select(old, ~broken), new]), price, quotes)
+        return True
+
+    def _first_quotes(self, price: Floats, threshold: Floats | None = None) -> Quotes:
+        quotes = self.pricer.quote(self.tariff(price), threshold)
+        self.cut_off = np.flatnonzero(np.isinf(quotes.lower) & self._sending)
+        self.rates[self.cut_off] = 0.0
+        return quotes
+
+    def _adopt(self, columns: Columns, price: Floats, quotes: Quotes) -> bool:
+        """Scale the rates to the first routes. False if those need no resource."""
+        self.best = pool.select(columns)
+        peak = self.utilisation(self.best).max(initial=0.0)
+        self.lower = 1.0 if peak else math.inf
+        if peak:
+            self.rates /= peak
+            self.unit = peak
+            self.try_prices(price, quotes)
+        return bool(peak)
 
     @property
     def gap(self) -> float:
@@ -135,20 +170,24 @@ class _LargestFactor(Generation):
     def spread(self) -> None:
         """Alternate between balancing over the known routes and finding cheaper ones."""
         columns, sharpness = self.best._replace(share=self.best.share.copy()), 4.0
+        utilisation, imbalance = self.utilisation(columns), 0.0
         exact = self.goal < _HANDOVER / 10
         for _ in range(20 if exact and len(self.capacity) <= SMALL else 1000):
-            weight, utilisation = self._balance(columns, sharpness)
-            self.try_routes(columns)
+            weight = self._balance(columns, utilisation, sharpness)
+            if utilisation.max() * self.lower < 1:
+                self.try_routes(columns)
             # A small floor under the prices keeps routes short where nothing is scarce.
             floor = 0.05 * min(1.0, self.gap)
             self.smooth = self._blend(weight * self.per_work, floor, self.per_work)
-            quotes = self.quote(self.smooth, columns)
+            paid = float(self.smooth * self.capacity @ utilisation)
+            margin = _MARGIN * imbalance * paid / self.rates.sum()
+            quotes = self.quote(self.smooth, columns, margin=margin)
             if self.closed(_HANDOVER if exact else 0.0) or self.idle_rounds > _PATIENCE:
                 break
             in_use = np.concatenate((columns.share > 0, np.ones(len(quotes.columns.flow), bool)))
             columns = pool.select(pool.concatenate([columns, quotes.columns]), in_use)
             softness = 1 - weight @ utilisation / weight.sum() / utilisation.max()
-            imbalance = 1 - self.total(quotes) / (self.smooth * self.capacity @ utilisation)
+            imbalance = 1 - self.total(quotes) / paid
             if softness > imbalance:
                 sharpness = min(2 * sharpness, 1e5)
         self.idle_rounds = 0
@@ -158,6 +197,7 @@ class _LargestFactor(Generation):
         known = pool.select(self.best, self.best.share > 0)
         master = self.new_master(known, self.per_work * self.lower, 0.0, limited)
         master.add_variable(1.0, np.ones(len(self.capacity)))
+        self.most_new = max(200, len(self.capacity) // 3)
         self.generate(master)
 
     def solution(self) -> Solution:
@@ -171,17 +211,17 @@ class _LargestFactor(Generation):
         """Most resources have no price, so many routes tie. Keep those off the nearly full ones."""
         return [self._blend(price, 0.01 * min(0.01, self.gap))]
 
-    def _balance(self, columns: Columns, sharpness: float) -> tuple[Floats, Floats]:
-        utilisation = self.utilisation(columns)
+    def _balance(self, columns: Columns, utilisation: Floats, sharpness: float) -> Floats:
+        """Move the shares, and the utilisations with them. Returns the resources' weights."""
+        options = options_of(columns, self.arcs, self.rates, self.per_work)
         for _ in range(2 if len(self.capacity) <= SMALL else 4):
             peak = utilisation.max()
             weight = np.exp(np.maximum(sharpness * (utilisation / peak - 1), -200.0))
-            pressure = Pressure(weight, self.per_work * (sharpness / peak), np.zeros(len(weight)))
-            rebalance(columns, self.arcs, self.rates, pressure, _SWEEPS // 2)
-            utilisation = self.utilisation(columns)
+            pressure = Pressure(utilisation, weight, np.zeros(len(weight)))
+            rebalance(options, columns.share, pressure, sharpness / peak, _SWEEPS // 2)
             if time.monotonic() > self.until:
                 break
-        return weight * self.alive, utilisation
+        return np.where(self.alive, weight, 0.0)
 
     def try_prices(self, price: Floats, quotes: Quotes, duals: bool = False) -> None:
         total = self.total(quotes)
@@ -189,9 +229,10 @@ class _LargestFactor(Generation):
         self.idle_rounds = 0 if bound < self.upper * (1 - 1e-4) else self.idle_rounds + 1
         if bound < self.upper * (1 + 1e-10 * duals):
             self.upper, self.price = bound, price
-        if self.progress and self.upper > self.lower > 0:
-            gap = min(1.0, self.gap)
-            self.progress(min(1.0, math.log(gap) / math.log(min(self.goal, 0.5))))
+        if self.upper > self.lower > 0:
+            # The way to the handover is about half of all the work, though few of the halvings.
+            share = narrowed(self.gap, max(self.goal, _HANDOVER)) + narrowed(self.gap, self.goal)
+            self.progress(share / 2, self.gap)
 
     def try_routes(self, columns: Columns) -> None:
         factor = 1 / self.utilisation(columns).max()

@@ -18,7 +18,6 @@ from typing import NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import Floats, Ints
-from chaincast.display import Progress
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.generation import EXACT, SMALL, Generation
@@ -28,6 +27,7 @@ from chaincast.planning.engine.pricing import Pricer, Quotes, Tariff
 from chaincast.planning.fronts.aims import Aims
 from chaincast.planning.fronts.fitting import ROUNDING, Fitter
 from chaincast.planning.fronts.springs import new_springs, settle
+from chaincast.progress import Phase, Progress, phase
 
 _BLEND = -1
 """In place of an aim's number: all of them at once."""
@@ -75,8 +75,8 @@ def best_routing(
     The answer is never worse than ``start``. ``gap`` and ``time_limit`` are as for the factor.
     With ``limited``, a large linear program is given up whatever they say.
     """
-    search = _Offered(pricer, demand, capacity, cost, gap, time_limit, progress)
-    with contextlib.suppress(OutOfTimeError):
+    with phase("Routing", progress) as tell, contextlib.suppress(OutOfTimeError):
+        search = _Offered(pricer, demand, capacity, cost, gap, time_limit, tell)
         columns = search.begin(start)
         if not search.all_closed():
             columns = search.spread(columns)
@@ -97,7 +97,7 @@ class _Offered(Generation):
         cost: Floats | None,
         gap: float | None,
         time_limit: float,
-        progress: Progress | None,
+        progress: Phase,
     ) -> None:
         """One round of pricing always runs, which gives each flow its quickest route."""
         super().__init__(pricer, demand.rates.copy(), capacity, time_limit)
@@ -310,5 +310,7 @@ class _Offered(Generation):
         return False
 
     def _report(self, share: float) -> None:
-        if self.progress:
-            self.progress(share)
+        """The gap is that of the cost or the delay."""
+        value, bound = self.values[self.aims.classes], self._bound(self.aims.classes)
+        gap = max(0.0, value / bound - 1) if bound > 0 and value < math.inf else None
+        self.progress(share, gap)

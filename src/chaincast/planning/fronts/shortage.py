@@ -22,7 +22,7 @@ from chaincast.planning.engine.generation import Generation
 from chaincast.planning.engine.master import Master
 from chaincast.planning.engine.order import OutOfTimeError
 from chaincast.planning.engine.pricing import Pricer, Quotes
-from chaincast.planning.fronts.balance import Pressure, rebalance
+from chaincast.planning.fronts.balance import Pressure, options_of, rebalance
 
 TOLERANCE = 1e-9
 """A load that passes its room by this share still fits."""
@@ -90,13 +90,14 @@ class Shortage(Generation):
         """Bring down a soft maximum of the excess, and return its gradient."""
         per_work = self.alive / (self._room + 3 * self.capacity + ~self.alive)
         load = pool.loads(columns, self.arcs, self.rates, len(self._room))
+        options = options_of(columns, self.arcs, self.rates, per_work)
         for _ in range(3):
             excess = (load - self._room) * per_work
             peak = excess[self.alive].max()
             sharpness = np.clip(_SHARPNESS / max(peak, 1e-9), 4.0, 300.0)
             weight = np.exp(np.clip(sharpness * (excess - peak), -200.0, 0.0)) * self.alive
-            pressure = Pressure(weight, per_work * sharpness, np.zeros(len(weight)))
-            rebalance(columns, self.arcs, self.rates, pressure, _SWEEPS)
+            pressure = Pressure(excess, weight, np.zeros(len(weight)))
+            rebalance(options, columns.share, pressure, sharpness, _SWEEPS)
             load = pool.loads(columns, self.arcs, self.rates, len(self._room))
             if fits(load, self._room):
                 self.try_routes(columns)

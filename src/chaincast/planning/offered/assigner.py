@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.display import Progress, part_of
 from chaincast.errors import choice, number, share
 from chaincast.model.outage import Outage, kinds_of, list_outages, notes_on
 from chaincast.model.policy import DEFAULT_POLICY, traits_of
@@ -17,7 +18,14 @@ from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.terms import running_costs
 from chaincast.model.trace import sample_label, sample_slots
 from chaincast.planning.answers.parts import RouteList, late_flows
-from chaincast.planning.answers.sweep import Remains, WorstLoads, in_use, remains
+from chaincast.planning.answers.sweep import (
+    Remains,
+    WorstLoads,
+    check_cluster,
+    in_use,
+    remains,
+    try_each,
+)
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.pricing import Pricer
@@ -27,7 +35,9 @@ from chaincast.planning.fronts.offered import Demand, Routing, best_routing
 from chaincast.planning.offered.assignment import Assignment, Carried, Shortfall, Terms
 from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.planning.restricted.hosts import network_for
+from chaincast.progress import Progress, part_of
 from chaincast.routing.layers import LayeredNetwork
+from chaincast.workers.sharing import share_out
 
 OBJECTIVES = ("delay", "cost")
 
@@ -43,6 +53,8 @@ def assign(
     gap: float | None = None,
     time_limit: float | None = None,
     *,
+    workers: int | None = None,
+    cluster: Any = None,
     progress: Progress | None = None,
 ) -> Assignment:
     """Route ``scale`` times the offered traffic, within ``ceiling`` times each capacity.
@@ -53,13 +65,15 @@ def assign(
 
     Under a ``policy`` with fixed routes nothing is optimised: the loads are as offered, and each
     route carries the share that its most overloaded resource allows. ``survive`` names kinds of
-    single failure to try: ``links``, ``compute``, ``nodes`` and ``risks``. ``gap`` and
-    ``time_limit`` are as in ``capacity``. Of a trace, it takes the sample with the most traffic.
+    single failure to try: ``links``, ``compute``, ``nodes`` and ``risks``. ``gap``,
+    ``time_limit``, ``workers`` and ``cluster`` are as in ``capacity``. Of a trace, it takes the
+    sample with the most traffic.
     """
     require_scenario(scenario)
     choice("objective", minimize, OBJECTIVES, "minimize")
     ceiling = share(ceiling, "ceiling")
     scale, kinds = number(scale, "scale", positive=True), kinds_of(survive)
+    check_cluster(cluster, kinds)
     gap = gap if gap is None else number(gap, "gap")
     seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
     traits = traits_of(DEFAULT_POLICY if policy is None else policy)
@@ -71,8 +85,8 @@ def assign(
     slot = max(sample_slots(scenario.traces), key=lambda slot: scenario.rates_at(slot).sum())
     sample = sample_label(scenario.traces, slot) or None
     terms = Terms(minimize, ceiling, scale, bool(deadlines), policy, sample)
-    assigner = Assigner(network, terms, fixed, gap, seconds)
-    answer = assigner.assignment(scale * scenario.rates_at(slot), kinds, progress)
+    assigner = Assigner(network, terms, fixed, gap, seconds, workers)
+    answer = assigner.assignment(scale * scenario.rates_at(slot), kinds, progress, cluster)
     if sample:
         busiest = f"{sample} is the trace's busiest sample: it has the most traffic in all."
         answer.notes = (busiest, *answer.notes)
@@ -90,15 +104,21 @@ class Assigner:
         fixed: FixedRouting | None,
         gap: float | None = None,
         seconds: float = math.inf,
+        workers: int | None = None,
     ) -> None:
         self._network, self._terms, self._fixed, self._gap = network, terms, fixed, gap
-        self._until = time.monotonic() + seconds
-        self._pricer = Pricer(network, terms.deadlines)
+        self._until = time.time() + seconds
+        """By the calendar, which the machines of a cluster share."""
+        self._pricer = Pricer(network, terms.deadlines, workers)
         self._cost = running_costs(network.scenario)
         self._priority = np.array([flow.priority for flow in network.scenario.flows])
 
     def assignment(
-        self, rates: Floats, kinds: set[str] | None = None, progress: Progress | None = None
+        self,
+        rates: Floats,
+        kinds: set[str] | None = None,
+        progress: Progress | None = None,
+        cluster: Any = None,
     ) -> Assignment:
         network, scenario = self._network, self._network.scenario
         intact = self._carry(
@@ -107,7 +127,7 @@ class Assigner:
         failures, worst = None, WorstLoads(intact.load) if kinds else None
         if kinds and worst:
             outages = list_outages(scenario, kinds)
-            failures = self._sweep(intact, outages, worst, part_of(progress, 0.1, 0.9))
+            failures = self._sweep(intact, outages, worst, part_of(progress, 0.1, 0.9), cluster)
         in_time = self._terms.deadlines and not self._fixed and not len(intact.routing.unrouted)
         late = (
             []
@@ -121,9 +141,9 @@ class Assigner:
         self, left: Remains, rates: Floats, start: Columns | None, progress: Progress | None = None
     ) -> Carried:
         network, rates, room = left.network, rates * left.owed, left.capacity * self._terms.ceiling
-        pricer = (
-            self._pricer if network is self._network else Pricer(network, self._terms.deadlines)
-        )
+        pricer = self._pricer
+        if network is not self._network:
+            pricer = Pricer(network, self._terms.deadlines, pricer.cores)
         if self._fixed:
             routing, load = _as_it_comes(
                 pricer, self._fixed.on(network, left.capacity), rates, room
@@ -136,7 +156,7 @@ class Assigner:
                 cost=self._cost if self._terms.minimize == "cost" else None,
                 start=start,
                 gap=self._gap,
-                time_limit=self._until - time.monotonic(),
+                time_limit=self._until - time.time(),
                 progress=progress,
             )
             load = pool.loads(routing.columns, network.layers.joined.arcs, rates, len(room))
@@ -144,30 +164,40 @@ class Assigner:
         return Carried(routing, routes, rates, load, float(load @ self._cost))
 
     def _sweep(
-        self, intact: Carried, outages: list[Outage], worst: WorstLoads, progress: Progress | None
+        self,
+        intact: Carried,
+        outages: list[Outage],
+        worst: WorstLoads,
+        progress: Progress | None,
+        cluster: Any,
     ) -> list[Shortfall]:
         """Worst first."""
-        network, start, failures = self._network, intact.routing.columns, []
-        used, flows = in_use(network, start), network.scenario.flows
-        for outage in outages:
-            after = intact
-            if outage.excused or used[list(outage.lost)].any():
-                after = self._carry(remains(network, outage), intact.rates, start)
-                worst.add(outage, after.load)
-            failures.append(
-                Shortfall(
-                    **vars(outage),
-                    carried=after.share,
-                    mean_delay=after.routes.mean_delay,
-                    cost=after.cost,
-                    exact=after.routing.exact,
-                    cut_off=[flows[flow].name for flow in after.routing.unrouted],
-                    short=[flows[flow].name for flow in after.short],
-                )
-            )
-            if progress:
-                progress(len(failures) / len(outages))
+        start, cores = intact.routing.columns, self._pricer.cores
+        work = partial(share_out, partial(self._after_each, intact.rates, start), cores, cluster)
+        failures = [self._shortfall(outage, intact) for outage in outages]
+        try_each(outages, in_use(self._network, start), work, failures, worst, progress)
         return sorted(failures, key=lambda each: (round(each.carried, 9), -(each.mean_delay or 0)))
+
+    def _after_each(
+        self, rates: Floats, start: Columns, outages: Sequence[Outage]
+    ) -> list[tuple[Shortfall, Floats]]:
+        found = []
+        for outage in outages:
+            after = self._carry(remains(self._network, outage), rates, start)
+            found.append((self._shortfall(outage, after), after.load))
+        return found
+
+    def _shortfall(self, outage: Outage, after: Carried) -> Shortfall:
+        flows = self._network.scenario.flows
+        return Shortfall(
+            **vars(outage),
+            carried=after.share,
+            mean_delay=after.routes.mean_delay,
+            cost=after.cost,
+            exact=after.routing.exact,
+            cut_off=[flows[flow].name for flow in after.routing.unrouted],
+            short=[flows[flow].name for flow in after.short],
+        )
 
     def _notes(self) -> list[str]:
         scenario, notes = self._network.scenario, []
@@ -191,7 +221,7 @@ class Assigner:
             known = self._fixed.columns if self._fixed else last and last.columns
             trial = known and factor_of_routes(solver.pricer, known, rates, room)
             if not self._fixed and (not trial or len(trial.cut_off) or trial.factor < least):
-                seconds = self._until - time.monotonic()
+                seconds = self._until - time.time()
                 trial = last = solver.solve(
                     rates, room, start=last, gap=self._gap, time_limit=seconds
                 )

@@ -12,8 +12,6 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.compiled.jit import seconds_compiling
-from chaincast.display import Progress
 from chaincast.errors import ChaincastError, number, share
 from chaincast.model.outage import KINDS, kinds_of
 from chaincast.model.policy import DEFAULT_POLICY, traits_of
@@ -33,6 +31,7 @@ from chaincast.planning.purchase.search.fixed import cheapest_cover
 from chaincast.planning.purchase.search.greedy import cover
 from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.planning.restricted.hosts import network_for
+from chaincast.progress import COMPILER, Progress, phase
 
 GAP, SECONDS = 0.01, 60.0
 _EXACT_WORK = 3e9
@@ -95,7 +94,7 @@ def goal_of(
 class Expander:
     def __init__(self, scenario: Scenario, goal: Goal) -> None:
         require_scenario(scenario)
-        self._start = time.monotonic() - seconds_compiling()
+        self._start = time.monotonic() - COMPILER.seconds
         self._traits = traits = traits_of(DEFAULT_POLICY if goal.policy is None else goal.policy)
         self._market = market = Market(scenario, candidates=not (traits.routes or traits.hosts))
         network = network_for(self._as_routed(market.stocked()), traits.hosts)
@@ -172,18 +171,19 @@ class Expander:
         buyer = Buyer(inspector, cover(market, inspector.needed(), most), most)
 
         def report() -> None:
-            if progress:
-                progress(min(1.0, (time.monotonic() - self._after(0)) / max(seconds, 1e-9)))
+            bound = buyer.lower_bound
+            share = min(1.0, (time.monotonic() - self._after(0)) / max(seconds, 1e-9))
+            tell(share, max(0.0, buyer.best.price / bound - 1) if bound > 0 else None)
 
         compile_search()
         inspector.until = 0.0 if self._interrupted else self._after(min(seconds, 1e9))
-        with suppress(OutOfTimeError):
+        with phase("Searching for purchases", progress) as tell, suppress(OutOfTimeError):
             buyer.run(aim, report)
         return buyer.best, max(buyer.lower_bound, inspector.known.bound(market))
 
     def _after(self, seconds: float) -> float:
         """The time when so many seconds have gone by, not counting any that went to compiling."""
-        return self._start + seconds_compiling() + seconds
+        return self._start + COMPILER.seconds + seconds
 
     def _as_routed(self, scenario: Scenario) -> Scenario:
         return scenario.split_multicast() if self._traits.backpressure else scenario

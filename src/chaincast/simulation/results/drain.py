@@ -13,6 +13,7 @@ from chaincast.compiled.arrays import Floats
 from chaincast.errors import plural
 from chaincast.model.event import NetworkState
 from chaincast.model.scenario import Scenario
+from chaincast.progress import phase
 from chaincast.simulation.engine.arrivals import Arrivals, Block
 from chaincast.simulation.engine.driver import Engine, OutOfRoomError
 from chaincast.simulation.results.summary import take_census
@@ -51,7 +52,7 @@ def drained(
     fork.transit.tally.totals["end"] = end
     source = arrivals.fork() if engine.queues is None else None
     limit, chunk, change = end + max(end, 16 * crossing), 4, next(changes, None)
-    with contextlib.suppress(OutOfRoomError):
+    with phase("Following the last packets"), contextlib.suppress(OutOfRoomError):
         while fork.slot < limit and _any_left(fork, end):
             if change and change.slot == fork.slot:
                 fork.set_capacity(change.capacity)

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from chaincast.display import Progress
 from chaincast.errors import ChaincastError, number, whole
 from chaincast.model.checks import limits
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.trace import cycle_of, sample_label
 from chaincast.planning.capacity.load import resolve_scale
 from chaincast.planning.capacity.plan import Plan
+from chaincast.progress import Progress, phase
 from chaincast.switches.lab.child import Child
 from chaincast.switches.lab.inside import Experiment, Readings
 from chaincast.switches.lab.programs import parse_commands
@@ -82,11 +82,13 @@ def _from_the_hardest_sample(
 
 
 def _play(experiment: Experiment, progress: Progress | None) -> Readings:
-    with contextlib.closing(Child("inside", isolation())) as inside:
+    with (
+        phase("Sending frames", progress) as tell,
+        contextlib.closing(Child("inside", isolation())) as inside,
+    ):
         inside.tell(experiment)
         while isinstance(news := inside.hear(), float):
-            if progress:
-                progress(news)
+            tell(news)
     if isinstance(news, ChaincastError):
         raise news
     assert isinstance(news, Readings)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -11,6 +12,8 @@ from chaincast.errors import whole
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_THREAD = threading.local()
 
 
 def cores_for(workers: int | None) -> int:
@@ -20,13 +23,18 @@ def cores_for(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(work: Callable[[T], R], items: Iterable[T], cores: int) -> Iterator[R]:
+def in_threads(work: Callable[[T], R], items: Sequence[T], cores: int) -> Iterator[R]:
     """The results in the order of the items. After a failure, no more are begun."""
-    if cores == 1:
+    if cores == 1 or len(items) < 2 or getattr(_THREAD, "alone", False):
         yield from map(work, items)
         return
-    threads = ThreadPoolExecutor(cores)
+    threads = ThreadPoolExecutor(cores, initializer=keep_to_one_core)
     try:
         yield from threads.map(work, items)
     finally:
         threads.shutdown(cancel_futures=True)
+
+
+def keep_to_one_core() -> None:
+    """This thread is one of several workers, so it starts none of its own."""
+    _THREAD.alone = True

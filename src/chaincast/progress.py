@@ -1,0 +1,72 @@
+"""How far long work has come: for a caller's own function, and for whoever watches the terminal."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Progress = Callable[[float], None]
+"""Told now and then what share of some long work is done, from 0 to 1."""
+
+
+def part_of(progress: Progress | None, start: float, width: float) -> Progress | None:
+    """Reports one stage of some work as its part of the whole."""
+    return progress and (lambda share: progress(start + width * share))
+
+
+class Phase:
+    """Some work that is under way. It is itself a ``Progress``."""
+
+    def __init__(self, name: str, progress: Progress | None = None) -> None:
+        self.name, self._progress = name, progress
+        self.started = self._told = time.monotonic()
+        self.share = self._first = 0.0
+        self.gap: float | None = None
+        self.ends: float | None = None
+        """When it will end at its pace so far, by ``time.monotonic``."""
+        self._paused = math.nan
+
+    def __call__(self, share: float, gap: float | None = None) -> None:
+        """The pace counts from the first report, since setting up or resuming is no measure."""
+        now, paused = time.monotonic(), COMPILER.seconds
+        self.share, self.gap = max(self.share, share), gap
+        if math.isnan(self._paused):
+            self._told, self._first, self._paused = now, self.share, paused
+        elif self.share > self._first:
+            spent = max(0.0, now - self._told - (paused - self._paused))
+            self.ends = now + spent * (1 - self.share) / (self.share - self._first)
+        if self._progress:
+            self._progress(self.share)
+
+
+class _Compiler:
+    phase: Phase | None = None
+    """While it runs, in whichever thread."""
+    seconds = 0.0
+    """So far in this process. A time limit need not count them."""
+    watched = False
+    """Whether something shows the phases."""
+
+
+COMPILER = _Compiler()
+UNDER_WAY: list[Phase] = []
+"""The main thread's phases, the outermost first."""
+
+
+@contextmanager
+def phase(name: str, progress: Progress | None = None) -> Iterator[Phase]:
+    own = Phase(name, progress)
+    phases = UNDER_WAY if threading.current_thread() is threading.main_thread() else []
+    phases.append(own)
+    try:
+        yield own
+    finally:
+        phases.remove(own)
+
+
+def narrowed(gap: float, goal: float) -> float:
+    """The share of the way from a gap of 100% to the goal, where each halving takes as long."""
+    return min(1.0, math.log(min(max(gap, 1e-300), 1.0)) / math.log(min(goal, 0.5)))
