@@ -24,6 +24,7 @@ from chaincast.cli.options import (
     Out,
     Patience,
     Policy,
+    Precision,
     Prices,
     Replications,
     RouteAs,
@@ -239,6 +240,7 @@ def simulate(
         float, Option(help="Megabytes for packets in flight.")
     ] = MEMORY_LIMIT_MB,
     routes: Annotated[bool, Option("--routes", help="Add each route's share and delay.")] = False,
+    precision: Precision = 0,
     as_json: Json = False,
 ) -> None:
     """Simulate every packet, and measure delay and stability."""
@@ -251,6 +253,7 @@ def simulate(
             eta=eta,
             memory_limit=memory_limit,
             routes=routes,
+            precision=precision or 0,
         )
     show(run, as_json)
 
@@ -271,6 +274,7 @@ def compare(
     split_multicast: Split = False,
     admit: Admit = False,
     patience: Patience = None,
+    precision: Precision = 0,
     workers: Workers = None,
     force: Force = False,
     as_json: Json = False,
@@ -287,6 +291,7 @@ def compare(
             scheduler=scheduler,
             split_multicast=split_multicast,
             admit=admission(admit, patience),
+            precision=precision or 0,
             workers=workers,
             force=force,
         )
@@ -310,6 +315,7 @@ def study(
     ceiling: Ceiling = 1,
     survive: Survive = "",
     failure_ceiling: FailureCeiling = None,
+    precision: Precision = None,
     workers: Workers = None,
     force: Force = False,
     as_json: Json = False,
@@ -324,6 +330,7 @@ def study(
             ceiling=ceiling,
             survive=survive,
             failure_ceiling=failure_ceiling,
+            precision=precision,
             workers=workers,
             force=force,
         )

@@ -40,6 +40,9 @@ Force = Annotated[bool, Option("--force", help="Replace what is there.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for results.")]
 Replications = Annotated[int, Option(help="Independent runs of each point.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")]
+Precision = Annotated[
+    float | None, Option(help="End a run once its mean delay is known within this share.")
+]
 Workers = Annotated[int | None, Option(help="Cores to use. Default: all.")]
 
 

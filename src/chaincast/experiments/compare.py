@@ -42,6 +42,7 @@ def compare(
     scheduler: str = SCHEDULER,
     split_multicast: bool = False,
     admit: bool | float = False,
+    precision: float = 0,
     workers: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
@@ -51,11 +52,21 @@ def compare(
     A policy's name may carry options, as in ``ucnc/fifo`` or ``ucnc/split``. Runs use ``workers``
     cores, by default all, or a Dask ``cluster``; the result is the same. With ``out``, runs are
     saved as they end and are not repeated. A folder from another experiment needs ``force``.
+    ``precision`` lets each run end early, as in ``simulate``.
     """
     require_scenario(scenario)
     plans, cores = Plans(scenario), cores_for(workers)
     experiment = define(
-        plans, policies, loads, replications, slots, seed, scheduler, split_multicast, admit
+        plans,
+        policies,
+        loads,
+        replications,
+        slots,
+        seed,
+        scheduler,
+        split_multicast,
+        admit,
+        precision,
     )
     return carry_out(experiment, plans, out, cluster, cores, force, progress)
 

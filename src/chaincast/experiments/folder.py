@@ -37,6 +37,8 @@ _DIGESTS = {
     "scenario": "another scenario",
     "terms": "other metrics, costs, risks, priorities or timing",
 }
+_FULL_LENGTH = {"precision": 0.0}
+"""What a folder holds if it does not say."""
 _CURE = "Choose another folder, or pass --force to replace its results."
 
 
@@ -140,18 +142,19 @@ def open_store(folder: Path, experiment: Experiment, force: bool) -> Iterator[St
 
 class StoredRuns(NamedTuple):
     slots: int
+    precision: float
     jobs: list[Job]
 
 
 def stored_runs(folder: Path, scenario: Scenario) -> StoredRuns | None:
     """The runs of built-in policies that a folder holds for this scenario, if it holds any."""
     try:
-        identity = json.loads((folder / MANIFEST).read_bytes())["identity"]
+        identity = _FULL_LENGTH | json.loads((folder / MANIFEST).read_bytes())["identity"]
         lines = (folder / JOURNAL).read_bytes().split(b"\n")[:-1]
         jobs = [_job_of(json.loads(line)) for line in lines]
         jobs = [job for job in jobs if job.policy.partition("/")[0] in POLICIES]
         same = identity["scenario"] == fingerprint(scenario)
-        return StoredRuns(identity["slots"], jobs) if same and jobs else None
+        return StoredRuns(identity["slots"], identity["precision"], jobs) if same and jobs else None
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None  # Opening the folder says what is wrong with it.
 
@@ -170,7 +173,7 @@ def _check_purpose(folder: Path, identity: dict[str, Any]) -> None:
         return
     try:
         stored = json.loads((folder / MANIFEST).read_bytes())
-        newer, theirs = stored["format"] > FORMAT, dict(stored["identity"])
+        newer, theirs = stored["format"] > FORMAT, _FULL_LENGTH | stored["identity"]
     except (OSError, ValueError, KeyError, TypeError):
         raise ChaincastError(
             f"{folder / MANIFEST} is not from chaincast, or damaged. {_CURE}"

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chaincast.errors import ChaincastError, choice, number, whole
-from chaincast.experiments.intervals import noise_of
 from chaincast.model.checks import limits
 from chaincast.model.checks.names import unused_name
 from chaincast.model.policy import MANUAL, POLICIES, SCHEDULERS, Traits
@@ -20,8 +19,9 @@ from chaincast.planning.capacity.plans import Plans
 from chaincast.progress import Progress
 from chaincast.simulation.defaults import SCHEDULER
 from chaincast.simulation.own_policy import find_policy, name_of
+from chaincast.simulation.results.intervals import noise_of
 from chaincast.simulation.setup import require_prices
-from chaincast.simulation.simulate import default_slots, simulate
+from chaincast.simulation.simulate import default_slots, precision_of, simulate
 
 Row = dict[str, Any]
 
@@ -92,6 +92,7 @@ class Experiment:
     admit: bool | float
     factor: float
     """The scenario's capacity factor, of which the loads are shares."""
+    precision: float
 
     def jobs(self) -> list[Job]:
         return [
@@ -116,6 +117,7 @@ def define(
     scheduler: str = SCHEDULER,
     split_multicast: bool = False,
     admit: bool | float = False,
+    precision: float = 0,
 ) -> Experiment:
     """The arguments of ``compare``, checked."""
     choice("scheduler", scheduler, SCHEDULERS, "scheduler")
@@ -132,6 +134,7 @@ def define(
     return Experiment(
         *(plans.scenario, variants, loads, replications, slots, whole(seed, "seed")),
         *(scheduler, bool(split_multicast), admit, usable_factor(plans.best)[0]),
+        precision_of(precision),
     )
 
 
@@ -155,6 +158,7 @@ def run_job(experiment: Experiment, job: Job, progress: Progress | None = None) 
         scale=job.load * experiment.factor,
         split_multicast=variant.split_multicast,
         admit=experiment.admit,
+        precision=experiment.precision,
         progress=progress,
     )
     error, swings = noise_of(run.timeline.delay[run.timeline.slot > run.warmup])

@@ -16,7 +16,7 @@ from chaincast.model.checks.fingerprint import fingerprint, terms_digest
 
 
 def identity_of(experiment: Experiment) -> dict[str, Any]:
-    settings = ("slots", "seed", "scheduler", "split_multicast", "admit")
+    settings = ("slots", "seed", "scheduler", "split_multicast", "admit", "precision")
     return {
         "scenario": fingerprint(experiment.scenario),
         "terms": terms_digest(experiment.scenario),

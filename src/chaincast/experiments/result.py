@@ -10,9 +10,9 @@ from typing import Any
 
 from chaincast.display import Block, Result, Table, figure, finite, percent
 from chaincast.experiments.grid import METHOD, Experiment, Row
-from chaincast.experiments.intervals import queueing_half_width
 from chaincast.model.checks.fingerprint import fingerprint
 from chaincast.model.scenario import Scenario
+from chaincast.simulation.results.intervals import queueing_half_width
 from chaincast.version import __version__
 
 FORMAT = 1
@@ -70,6 +70,13 @@ class Comparison(Result):
         least, most = min(counts), max(counts)
         return str(most) if least == most else f"{least} to {most}"
 
+    @property
+    def slots_per_run(self) -> str:
+        """In words, since runs may end once they have settled."""
+        lengths = [row["slots"] for row in self.rows]
+        lengths = lengths if self._experiment.precision else [self._experiment.slots]
+        return " to ".join(f"{each:,}" for each in sorted({min(lengths), max(lengths)}))
+
     def point(self, policy: str, load: float) -> Point:
         return next(each for each in self.points if (each.policy, each.load) == (policy, load))
 
@@ -121,6 +128,7 @@ class Comparison(Result):
             "loads": list(experiment.loads),
             "replications": experiment.replications,
             "slots": experiment.slots,
+            "precision": experiment.precision,
             "seed": experiment.seed,
             "seeds": [experiment.seed_of(index) for index in range(experiment.replications)],
             "capacities": {name: finite(load) for name, load in self.capacities.items()},
@@ -159,7 +167,7 @@ class Comparison(Result):
         )
         yield (
             f"Load 1 is {figure(self.factor, 6)} times the stated rates. Each point has "
-            f"{self.runs_per_point} × {experiment.slots:,} slots."
+            f"{self.runs_per_point} × {self.slots_per_run} slots."
             + (
                 " '*' marks runs of an earlier release."
                 if any(p.method != METHOD for p in self.points)

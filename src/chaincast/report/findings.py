@@ -194,7 +194,12 @@ class Study(Result):
         return (
             f"Compared {listing(self.comparison.capacities)} at loads "
             f"{', '.join(f'{load:g}' for load in design.loads)}, with "
-            f"{runs} run{'' if runs == '1' else 's'} of {design.slots:,} slots each."
+            f"{runs} run{'' if runs == '1' else 's'} of {self.comparison.slots_per_run} slots each."
+            + (
+                f" A run ends once its delay is known to {100 * design.precision:g}%."
+                if design.precision
+                else ""
+            )
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -85,7 +85,13 @@ def ask(
         cores_for(workers),
     )
     experiment = define(
-        plans, design.policies, design.loads, design.replications, design.slots, seed
+        plans,
+        design.policies,
+        design.loads,
+        design.replications,
+        design.slots,
+        seed,
+        precision=design.precision,
     )
     comparison = carry_out(
         experiment, plans, out, None, cores, force, part_of(progress, 0.05, 0.65)

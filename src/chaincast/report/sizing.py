@@ -16,6 +16,7 @@ from chaincast.planning.capacity.planner import Planner
 
 _BUDGET_SECONDS = 40.0
 _MOST_SLOTS = 100_000
+_PRECISION = 0.02
 _LOADS = ((0.2, 0.4, 0.6, 0.8, 0.9, 0.95), (0.3, 0.6, 0.8, 0.9), (0.5, 0.9))
 
 
@@ -25,6 +26,7 @@ class Design:
     loads: Sequence[float]
     replications: int
     slots: int
+    precision: float = 0.0
 
 
 def choose_design(planner: Planner) -> Design:
@@ -47,7 +49,7 @@ def choose_design(planner: Planner) -> Design:
         if slots >= 2 * fewest:
             break
     rounded = int(float(f"{min(max(slots, fewest), max(_MOST_SLOTS, fewest)):.2g}"))
-    return Design(names, loads, replications, rounded)
+    return Design(names, loads, replications, rounded, _PRECISION)
 
 
 def resumed(design: Design, stored: StoredRuns | None) -> Design:
@@ -60,6 +62,7 @@ def resumed(design: Design, stored: StoredRuns | None) -> Design:
         sorted({*design.loads, *loads}),
         max(design.replications, max(replications) + 1),
         stored.slots,
+        stored.precision,
     )
 
 

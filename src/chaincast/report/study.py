@@ -33,6 +33,7 @@ def study(
     ceiling: float = 1,
     survive: str | Iterable[str] = (),
     failure_ceiling: float | None = None,
+    precision: float | None = None,
     workers: int | None = None,
     force: bool = False,
     progress: Progress | None = None,
@@ -43,10 +44,12 @@ def study(
 
     What is left out is picked to suit the scenario's size. With ``out``, the folder gets
     ``report.html``, the tables as CSV and the figures, and an interrupted study resumes.
+    Runs end once they reach the ``precision``, unless only ``slots`` is given.
     """
     file = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else None
     loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
-    given = {"policies": policies, "loads": loads, "replications": replications, "slots": slots}
+    given: dict[str, Any] = {"policies": policies, "loads": loads, "replications": replications, "slots": slots}
+    given |= {"precision": 0.0 if precision is None and slots is not None else precision}
     chosen = {key: value for key, value in given.items() if value is not None}
     folder = None if out is None else Path(out)
     goal = goal_of(growth, ceiling, survive, failure_ceiling)
@@ -69,6 +72,8 @@ def _command(result: Study, goal: Goal, file: str | None, folder: Path, seed: in
     stated = {key: value for key, value in stated.items() if value not in (1, "")}
     if goal.failure_ceiling != goal.ceiling:
         stated["failure_ceiling"] = goal.failure_ceiling
+    if design.precision:
+        stated["precision"] = design.precision
     if file is None:
         return (
             f"chaincast.study(scenario, {str(folder)!r}, {list(design.policies)}, "

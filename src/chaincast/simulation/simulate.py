@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import time
 
-from chaincast.errors import whole
+from chaincast.errors import number, share, whole
 from chaincast.model.checks import limits
 from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.model.scenario import Scenario, require_scenario
@@ -17,6 +18,12 @@ from chaincast.simulation.results.run import Run
 from chaincast.simulation.stepping import Simulation
 
 _CHUNK_SECONDS = 0.1
+_LOOKS = (0.25, 0.35, 0.5, 0.7, 1.0)
+"""The shares of a run after which it may have settled. Any sooner, it has too few windows."""
+
+
+def precision_of(value: float) -> float:
+    return share(value, "precision") if number(value, "precision") else 0.0
 
 
 def default_slots(scenario: Scenario, usual: int = SLOTS) -> int:
@@ -47,6 +54,7 @@ def simulate(
     eta: float | None = None,
     memory_limit: float = MEMORY_LIMIT_MB,
     routes: bool = False,
+    precision: float = 0,
     progress: Progress | None = None,
 ) -> Run:
     """Simulate every packet, slot by slot.
@@ -54,7 +62,8 @@ def simulate(
     ``scale`` multiplies the rates. ``load`` sets them to that share of the scenario's capacity,
     whatever the policy. Delays, throughput and utilisation leave out the ``warmup``, by default a
     tenth of the run or the time to fill its longest links. ``routes`` adds each route's share and
-    delay.
+    delay. With a ``precision`` (0.01 is 1%), a run without events or a trace ends as soon as its
+    verdict is clear and its mean delay is known that well.
 
     ``trees`` may force ``exact`` or ``approx`` multicast trees. The run stops
     early, with what it has, if the packets in flight need more than ``memory_limit`` megabytes.
@@ -65,6 +74,7 @@ def simulate(
     require_scenario(scenario)
     slots = default_slots(scenario) if slots is None else slots
     slots = whole(slots, "slots", least=1, most=limits.SLOTS)
+    precision = precision_of(precision)
     simulation = Simulation(
         scenario,
         policy,
@@ -85,10 +95,14 @@ def simulate(
     )
     chunk = 1
     with phase("Simulating", progress) as tell:
-        while simulation.slot < slots and not simulation.stopped_early:
-            start = time.perf_counter()
-            simulation.step(min(chunk, slots - simulation.slot))
-            faster = _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9)
-            chunk = max(1, int(chunk * min(8.0, faster)))
-            tell(simulation.slot / slots)
+        for look in _LOOKS if precision else _LOOKS[-1:]:
+            end = math.ceil(look * slots)
+            while simulation.slot < end and not simulation.stopped_early:
+                start = time.perf_counter()
+                simulation.step(min(chunk, end - simulation.slot))
+                faster = _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9)
+                chunk = max(1, int(chunk * min(8.0, faster)))
+                tell(simulation.slot / slots)
+            if end == slots or simulation.stopped_early or simulation._settles(precision):  # noqa: SLF001
+                break
     return simulation.result()

@@ -140,6 +140,13 @@ class Simulation:
             **self._meter.figures(after),
         )
 
+    def _settles(self, precision: float) -> bool:
+        """For ``simulate``: whether the run may end here. If so, its result will say why."""
+        course, warmup = self._meter.course(), self._options.warmup
+        if reason := self._judge.settled(course, warmup, precision, self._engine.alpha):
+            self._notes = [f"The run ended after {self.slot:,} slots, as {reason}.", *self._notes]
+        return bool(reason)
+
     def _advance(self, end: int) -> None:
         """Run to ``end``, or to the next slot where Python has something to do."""
         self._apply_events()

@@ -98,7 +98,7 @@ class Generation(ABC):
         duals: bool = False,
         margin: float = 0.0,
     ) -> Quotes:
-        """Search at some prices, for their bound and for routes that beat the known by ``margin``."""
+        """Search at some prices, for their bound and for routes that save over ``margin``."""
         quotes = self.search(self.tariff(price), columns, method, margin)
         self.try_prices(price, quotes, duals)
         return quotes

@@ -16,6 +16,7 @@ from chaincast.model.policy import MANUAL, Traits
 from chaincast.model.terms import ROUNDING, crossing_slots
 from chaincast.model.trace import cycle_of
 from chaincast.routing.layers import LayeredNetwork
+from chaincast.simulation.results.intervals import known_within
 from chaincast.simulation.results.proof import Headroom, Prover
 from chaincast.simulation.results.timeline import FlowCheck, Timeline
 
@@ -108,6 +109,19 @@ class Judge:
                 "rates, so a long run would be unstable, and these delays mean little."
             )
         return Verdict(None, [note])
+
+    def settled(self, course: Course, warmup: int, precision: float, alpha: float | None) -> str:
+        """Why more slots would tell nothing new, or else an empty text."""
+        if self._changing or self._cycle:
+            return ""
+        seen, timeline = self._seen(course, False), course.timeline
+        if seen and known_within(timeline.delay[timeline.slot > warmup], precision):
+            known = f"its mean delay was known to within {100 * precision:g}%"
+            return known if self.verdict(course, False, alpha).stable else ""
+        if seen is False and not self._terms.admitting:
+            over = self._prover.headroom(course.capacity, course.slot).most < 1 - ROUNDING
+            return "it was seen and proved to be unstable" if over else ""
+        return ""
 
     def _seen(self, course: Course, stopped_early: bool) -> bool | None:
         cycle, settling = self._cycle, self.settling

@@ -1,4 +1,4 @@
-"""Confidence intervals over replications."""
+"""Confidence intervals for a mean delay, within a run and over replications."""
 
 from __future__ import annotations
 
@@ -32,6 +32,18 @@ def noise_of(delays: Floats) -> tuple[float | None, float | None]:
     means = [part.mean() for part in np.array_split(delays, _BATCHES)]
     error = float(np.std(means, ddof=1)) / math.sqrt(_BATCHES)
     return error, min(float(delays.var()) / max(error**2, 1e-300), len(delays)) if error else None
+
+
+def known_within(delays: Floats, precision: float) -> bool:
+    """Whether the 95% interval of a run's mean delay is within that share of it.
+
+    The interval is counted three times over, since a run that is watched until it looks good has
+    had several tries, and a slow climb looks like a little noise.
+    """
+    error, _ = noise_of(delays)
+    if error is None:
+        return False
+    return bool(3 * student_95(_BATCHES - 1) * error <= precision * np.nanmean(delays))
 
 
 def queueing_half_width(
