@@ -56,11 +56,22 @@ class _Part(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
+class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The code of an entry. Its kernels are its own, so they lose the arguments they never read."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
 class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         state = self.state
-        if state.flags.no_cpython_wrapper:
-            state.library = _Part(state.targetctx.codegen(), "part")
+        kind = _Part if state.flags.no_cpython_wrapper else _Whole
+        state.library = kind(state.targetctx.codegen(), "chaincast")
+        state.library.enable_object_caching()
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(UnsignedIndices, typed_passes.NopythonRewrites)
         passes.finalize()

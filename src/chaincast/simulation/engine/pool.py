@@ -9,25 +9,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import NONE, Record, Records, record
+from chaincast.compiled.arrays import NONE, Ints, Record, Records, record
 from chaincast.compiled.jit import inline
 
 STOCK = record(head="i8", free="i8", reserve="i8")
 """``reserve`` is the most that a kernel takes between two checks."""
 LIST = record(head="i4", tail="i4")
 _LINE = 64
+_LONGEST_RUN = 64
 
 
 class Pool(NamedTuple):
     items: Records
     """Each has a ``next``."""
     stock: Record
+    runs: Ints
+    """By length, free lists that are kept whole, as their items lie side by side in memory."""
 
 
 def new_pool(kind: np.dtype[Any], reserve: int) -> Pool:
-    return grown(
-        Pool(np.zeros(0, kind), np.array([(NONE, 0, reserve)], STOCK)[0]), 2 * reserve + 256
-    )
+    stock, runs = np.array([(NONE, 0, reserve)], STOCK)[0], np.full(_LONGEST_RUN, NONE, np.int32)
+    return grown(Pool(np.zeros(0, kind), stock, runs), 2 * reserve + 256)
 
 
 def grown(pool: Pool, extra: int) -> Pool:
@@ -38,7 +40,7 @@ def grown(pool: Pool, extra: int) -> Pool:
     items["next"][-1] = pool.stock.head
     pool.stock.head = size
     pool.stock.free += extra
-    return Pool(items, pool.stock)
+    return pool._replace(items=items)
 
 
 def _on_cache_lines(count: int, kind: np.dtype[Any]) -> Records:

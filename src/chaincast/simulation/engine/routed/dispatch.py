@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from chaincast.routing.paths.astar import Prices
+from chaincast.simulation.engine.routed.memo import key_of, note_for
 import math
 
 import numpy as np
 
-from chaincast.compiled.arrays import NONE, Record
-from chaincast.compiled.jit import inline
+from chaincast.compiled.arrays import NONE, Ints, Record
+from chaincast.compiled.jit import inline, kernel
 from chaincast.control.admission import book_class, earn, runs_low, set_pressure, spend
 from chaincast.control.router import Router, choose_path, choose_tree, take_piece
 from chaincast.control.shortlists import KEPT, recall, remember
@@ -29,8 +31,6 @@ from chaincast.simulation.engine.transit import landing
 FRESH = -2
 """In place of a step, marks a batch that has only just arrived."""
 
-ROOM, ROUTE, WAIT = range(3)
-
 
 @inline
 def dispatch_next(fabric: Fabric, router: Router, queues: VirtualQueues, sources: Sources) -> bool:
@@ -47,7 +47,15 @@ def dispatch_next(fabric: Fabric, router: Router, queues: VirtualQueues, sources
         if route != NONE:
             fabric.steps.items[route].users += 1
     else:
-        route, count = _cheapest_route(fabric, router, queues, sources.gates[batch.flow], batch)
+        noted, key = len(fabric.memo.notes) > 0 and batch.route == NONE, np.uint64(0)
+        route, count = NONE, batch.count
+        if noted:
+            key = key_of(fabric.memo, queues, batch.flow)
+            route = _recalled(fabric, key)
+        if route == NONE:
+            route, count = _cheapest_route(fabric, router, queues, sources.gates[batch.flow], batch)
+            if noted and route != NONE:
+                _note(fabric, key, route)
     if batch.count == 0:
         free_batch(fabric.transit.batches, pop_front(fabric.transit.batches.items, fabric.unrouted))
         return True
@@ -103,42 +111,25 @@ def _cheapest_route(
         router.terminals[request.first : request.first + request.count],
     )
     aid, lists = router.aids[batch.flow], router.paths.shortlists
+    unaided = router.aids[len(router.requests)]
     if batch.route != NONE:
-        aid = router.aids[len(router.requests)]
+        aid = unaided
         source = fabric.steps.items[batch.route].vertex
         if request.tree:
             terminals = fabric.group[: _list_lacking(fabric, batch.route)]
-    # One search serves three ends in turn: where there is room, the cheapest route, and if no
-    # route is whole, where best to wait.
+    trip, found = (request.chain, source, request.tree), router.paths.route
     admitting = gate.claim > 0.0 and batch.step == FRESH
-    purpose = ROOM if admitting and runs_low(gate, batch.count) else ROUTE
-    while True:
-        prices, own = queues.prices, aid
-        if purpose != ROUTE:
-            prices, own = (
-                queues.pressure if purpose == ROOM else queues.waiting,
-                router.aids[len(router.requests)],
-            )
-        if purpose == ROOM:
-            set_pressure(queues)
-        length = recall(lists, own.shortlist, queues, graph.arcs, router.paths.route)
-        if length == NONE:
-            if request.tree:
-                length = choose_tree(graph, router.trees, prices, source, terminals)
-            else:
-                length = choose_path(
-                    router.paths, queues, prices, request.chain, source, terminals, own
-                )
-            if own.shortlist and length != NONE:
-                length = remember(
-                    lists, own.shortlist, queues, graph.arcs, router.paths.route, length
-                )
-        route = router.paths.route[: max(length, 0)]
-        if purpose == ROOM:
-            earn(gate, queues, graph.arcs, route, batch.count)
-        elif length != NONE or purpose == WAIT:
-            break
-        purpose += 1
+    if admitting and runs_low(gate, batch.count):
+        set_pressure(queues)
+        length = _search(router, queues, queues.pressure, trip, terminals, unaided)
+        earn(gate, queues, graph.arcs, found[: max(length, 0)], batch.count)
+    length = recall(lists, aid.shortlist, queues, graph.arcs, found)
+    if length == NONE:
+        length = _search(router, queues, queues.prices, trip, terminals, aid)
+        if length == NONE:  # No route is whole, so it takes the one where it is best to wait.
+            length = _search(router, queues, queues.waiting, trip, terminals, unaided)
+        elif aid.shortlist:
+            length = remember(lists, aid.shortlist, queues, graph.arcs, found, length)
     if admitting:
         count = 0 if length == NONE else spend(gate, batch.count)
         count_rejected(fabric.transit.tally, batch.flow, batch.count - count)
@@ -146,7 +137,7 @@ def _cheapest_route(
     if length == NONE or batch.count == 0:
         return NONE, 0
 
-    group = terminals if request.tree else terminals[:0]
+    route, group = found[:length], terminals if request.tree else terminals[:0]
     place = batch.flow * KEPT + (
         lists.lists[aid.shortlist].chosen if aid.shortlist else place_among_recent(route)
     )
@@ -160,6 +151,41 @@ def _cheapest_route(
     if gate.rank:
         book_class(gate, queues, graph.arcs, route, count)
     return root, count
+
+
+@kernel
+def _search(
+    router: Router,
+    queues: VirtualQueues,
+    prices: Prices,
+    trip: tuple[int, int, bool],
+    terminals: Ints,
+    aid: Record,
+) -> int:
+    chain, source, tree = trip
+    if tree:
+        graph = graph_of(router.paths.layers, chain)
+        return choose_tree(graph, router.trees, prices, source, terminals)
+    return choose_path(router.paths, queues, prices, chain, source, terminals, aid)
+
+
+@inline
+def _recalled(fabric: Fabric, key: np.uint64) -> int:
+    note = note_for(fabric.memo, key)
+    if note.key != key or note.root == NONE:
+        return NONE
+    fabric.steps.items[note.root].users += 1
+    return int(note.root)
+
+
+@inline
+def _note(fabric: Fabric, key: np.uint64, root: int) -> None:
+    note = note_for(fabric.memo, key)
+    if note.root != NONE:
+        release_route(fabric.steps, note.root)
+    note.root = root if note.key == key else NONE
+    fabric.steps.items[root].users += note.key == key
+    note.key = key
 
 
 @inline

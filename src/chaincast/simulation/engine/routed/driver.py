@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from chaincast.simulation.engine.routed.memo import new_memo
 import copy
 
 import numpy as np
@@ -60,6 +61,7 @@ class RoutedEngine(Engine):
             unrouted,
             parked,
             np.full(len(network.requests) * KEPT, NONE, np.int32),
+            new_memo(self.queues, bool(admit)),
             np.zeros(network.most_vertices, np.int32),
             np.zeros(len(network.names), np.int32),
             new_ledger(len(network.requests) if routes else 0),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from chaincast.simulation.engine.routed.memo import Memo
 from typing import NamedTuple
 
 from chaincast.compiled.arrays import Floats, Ints, Record, Records
@@ -22,6 +23,7 @@ class Fabric(NamedTuple):
     """Batches whose policy has no way on, which try again at the next event."""
     recent: Ints
     """Per flow, a few routes that it took, kept so that its batches can share them."""
+    memo: Memo
     step_at: Ints
     """Scratch, per vertex."""
     group: Ints

@@ -27,7 +27,8 @@ STEP = record(
 
 A route is known by its root, a step that stands for the start and counts the ``users``. From there
 ``next`` lists all steps, parents first, up to the ``last``.
-``blocked`` says that a dead resource lies further on.
+``blocked`` says that a dead resource lies further on. A free route's root has the next of
+the pool's ``runs`` as its ``parent``.
 """
 
 
@@ -52,7 +53,11 @@ def store_route(
     pool: Pool, arcs: Records, route: Ints, source: int, group: Ints, step_at: Ints
 ) -> int:
     """Steps for the arcs of ``route``. It delivers to all of ``group``, or else at its end."""
-    steps = pool.items
+    steps, length = pool.items, len(route) + 1
+    run = pool.runs[length] if length < len(pool.runs) else NONE
+    if run != NONE:
+        pool.runs[length] = steps[run].parent
+        give_back_list(pool, run, steps[run].last, length)
     root = last = step_at[source] = new_step(pool, source, NONE)
     for position in range(len(route)):
         arc = arcs[route[position]]
@@ -93,9 +98,12 @@ def reuse_route(steps: Records, root: int, arcs: Records, route: Ints) -> bool:
 
 @inline
 def release_route(pool: Pool, root: int) -> None:
-    pool.items[root].users -= 1
-    if pool.items[root].users == 0:
-        give_back_list(pool, root, pool.items[root].last, pool.items[root].length)
+    start = pool.items[root]
+    start.users -= 1
+    if start.users == 0 and start.length < len(pool.runs) and start.child != NONE:
+        start.parent, pool.runs[start.length] = pool.runs[start.length], root
+    elif start.users == 0:
+        give_back_list(pool, root, start.last, start.length)
 
 
 @inline
