@@ -48,7 +48,12 @@ def study(
     """
     file = os.fspath(scenario) if isinstance(scenario, str | os.PathLike) else None
     loaded = scenario if isinstance(scenario, Scenario) else load(scenario)
-    given: dict[str, Any] = {"policies": policies, "loads": loads, "replications": replications, "slots": slots}
+    given: dict[str, Any] = {
+        "policies": policies,
+        "loads": loads,
+        "replications": replications,
+        "slots": slots,
+    }
     given |= {"precision": 0.0 if precision is None and slots is not None else precision}
     chosen = {key: value for key, value in given.items() if value is not None}
     folder = None if out is None else Path(out)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import NONE, Floats, Ints
-from chaincast.compiled.jit import entry, inline
+from chaincast.compiled.jit import entry
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.order import ARCS_PER_JOB, Order, check_time, list_paths
 from chaincast.routing.graph import Graph
@@ -21,6 +21,7 @@ from chaincast.routing.paths.astar import list_path
 from chaincast.routing.paths.dijkstra import (
     Search,
     improve,
+    list_onward,
     new_search,
     reset,
     seed,
@@ -115,16 +116,8 @@ def _quote_paths(
                     least, hub, end = before[each] + after[each], each, terminal
         order.lower[flow] = least
         if least < order.threshold[flow]:
-            sizes[index] = _list_through(graph, hubs.via[hub], request.source, end, room[used:])
+            via = hubs.via[hub]
+            length, host = list_onward(graph, request.source, via, room[used:])
+            sizes[index] = length + list_path(graph, host, end, via, room[used + length :])
             used += sizes[index]
     return len(order.flows), used
-
-
-@inline
-def _list_through(graph: Graph, via: Ints, source: int, end: int, route: Ints) -> int:
-    length, vertex = 0, source
-    while via[vertex] != NONE:
-        route[length] = via[vertex]
-        vertex = graph.arcs[route[length]].head
-        length += 1
-    return length + list_path(graph, vertex, end, via, route[length:])

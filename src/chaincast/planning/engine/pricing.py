@@ -130,17 +130,21 @@ class Pricer:
         method: str = "quick",
         until: float = math.inf,
         cost_of: Callable[[Graph, Floats], Floats] = arc_costs,
+        trees: bool = True,
     ) -> Quotes:
-        """Without a ``threshold``, every flow that has a route gets one."""
+        """Without a ``threshold``, every flow that has a route gets one.
+
+        Without ``trees``, the flows that need one get no route, and a bound of zero.
+        """
         assert (tariff.price >= 0).all()  # The searches would overrun their heaps otherwise.
         network, drop = self.network, tariff.drop
         threshold = np.full(len(network.requests), np.inf) if threshold is None else threshold
         cutoff = threshold if drop is None else np.minimum(threshold, drop)
         chains = np.unique(network.requests["chain"]).tolist()
         cost = {chain: cost_of(network.graphs[chain], tariff.price) for chain in chains}
-        order = Order(_NO_FLOWS, network.requests, network.terminals, cutoff, np.empty(len(cutoff)))
+        order = Order(_NO_FLOWS, network.requests, network.terminals, cutoff, np.zeros(len(cutoff)))
         parts = self._all_paths(cost, tariff.delay, order, until)
-        if self._trees:
+        if self._trees and trees:
             parts.append(self._all_trees(cost, tariff.delay, order, method, until))
         if drop is None:
             return Quotes(order.lower, concatenate(parts))

@@ -139,7 +139,7 @@ class _LargestFactor(Generation):
             return False
         load = pool.loads(old, self.arcs, rates, len(price))
         room = Room(load * self.per_work, self.per_work, price * self.capacity / (worth or 1.0))
-        new = mended(network, pool.select(old, broken & routed[old.flow]), rates, room)
+        new = mended(self.pricer, pool.select(old, broken & routed[old.flow]), rates, room)
         self._adopt(pool.concatenate([pool.select(old, ~broken), new]), price, quotes)
         return True
 

@@ -10,14 +10,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import NONE, Floats, Ints, Records
+from chaincast.compiled.arrays import Floats, Ints, Record, Records
 from chaincast.compiled.jit import entry, inline
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
-from chaincast.routing.layers import LayeredNetwork, Layers, graph_of
-from chaincast.routing.paths.dijkstra import Search, new_search, reset, seed, spread_backward
+from chaincast.planning.engine.pricing import Pricer, Tariff
+from chaincast.routing.graph import Graph
+from chaincast.routing.layers import Layers, graph_of
+from chaincast.routing.paths.dijkstra import (
+    Search,
+    list_onward,
+    new_search,
+    reset,
+    seed,
+    spread_backward,
+)
 
 _FULL = 1 + 1e-11
+_CROWDING = 1e-5
 
 
 class Room(NamedTuple):
@@ -30,47 +40,74 @@ class Room(NamedTuple):
     """The price of all of it. These add up to one."""
 
 
-class _Broken(NamedTuple):
-    routes: Columns
-    rates: Floats
+class _Repairs(NamedTuple):
+    """Each has an entry for each broken route."""
+
+    old: Columns
+    offered: Columns
+    """A path that is good for the flow, unless those before it have taken its room."""
+    loads: Floats
     requests: Records
-    terminals: Ints
 
 
-def mended(network: LayeredNetwork, broken: Columns, rates: Floats, room: Room) -> Columns:
+def mended(pricer: Pricer, broken: Columns, rates: Floats, room: Room) -> Columns:
     """A path in place of each broken one, whose load is in ``room``. There must be such paths."""
-    count, vertices = len(broken.flow), network.most_vertices
-    sizes, arcs = np.empty(count, np.int64), np.empty(count * vertices, np.int32)
-    search, cost = new_search(vertices, network.most_arcs), np.empty(network.most_arcs)
-    work = _Broken(broken, rates, network.requests, network.terminals)
-    used = _mend(network.layers, work, room, search, cost, sizes, arcs)
-    return pool.new_columns(broken.flow, sizes, arcs[:used])._replace(share=broken.share)
+    network, flows, wanted = pricer.network, broken.flow, np.zeros(len(rates))
+    if not len(flows):
+        return broken
+    wanted[flows] = np.inf
+    price = room.per_work * (room.worth + _CROWDING / (1.02 - room.utilisation.clip(max=1.0)))
+    tariff = Tariff(np.where(price > 0, price, np.inf))
+    offers = pool.select(pricer.quote(tariff, wanted, trees=False).columns)
+    offered = pool.take(offers, np.searchsorted(offers.flow, flows))
+    repairs = _Repairs(broken, offered, rates[flows] * broken.share, network.requests[flows])
+    arcs = np.empty(len(flows) * network.most_vertices, np.int32)
+    new = Columns(flows, broken.share, np.zeros(len(flows) + 1, np.int64), arcs)
+    search, cost = new_search(network.most_vertices, network.most_arcs), np.empty(network.most_arcs)
+    _mend(network.layers, network.terminals, repairs, room, search, cost, new)
+    return new._replace(arcs=arcs[: new.first[-1]])
 
 
 @entry
 def _mend(
-    layers: Layers, work: _Broken, room: Room, search: Search, cost: Floats, sizes: Ints, arcs: Ints
-) -> int:
-    old, used = work.routes, 0
+    layers: Layers,
+    terminals: Ints,
+    repairs: _Repairs,
+    room: Room,
+    search: Search,
+    cost: Floats,
+    new: Columns,
+) -> None:
+    arcs, old, offered = layers.joined.arcs, repairs.old, repairs.offered
     for column in range(len(old.flow)):
-        request, rate = work.requests[old.flow[column]], work.rates[old.flow[column]]
-        graph, rate = graph_of(layers, request.chain), rate * old.share[column]
-        _load(room, layers.joined.arcs, old.arcs[old.first[column] : old.first[column + 1]], -rate)
-        for arc in range(len(graph.arcs)):
-            cost[arc] = _cost(room, graph.arcs[arc].resource, graph.arcs[arc].work, rate)
-        reset(search, len(graph.first_out) - 1)
-        size = 0
-        for terminal in work.terminals[request.first : request.first + request.count]:
-            size = seed(search, size, terminal)
-        spread_backward(graph, cost, search, size, request.source)
-        first, arc = used, search.via[request.source]
-        while arc != NONE:
-            arcs[used] = layers.extents[request.chain].arc + arc
-            used += 1
-            arc = search.via[graph.arcs[arc].head]
-        sizes[column] = used - first
-        _load(room, layers.joined.arcs, arcs[first:used], rate)
-    return used
+        request, rate = repairs.requests[column], repairs.loads[column]
+        _load(room, arcs, old.arcs[old.first[column] : old.first[column + 1]], -rate)
+        route, length, fits = new.arcs[new.first[column] :], 0, True
+        for arc in offered.arcs[offered.first[column] : offered.first[column + 1]]:
+            fits &= _after(room, arcs[arc], rate) <= _FULL
+            route[length], length = arc, length + 1
+        if not fits:
+            graph = graph_of(layers, request.chain)
+            for arc in range(len(graph.arcs)):
+                cost[arc] = _cost(room, graph.arcs[arc], rate)
+            ends = terminals[request.first : request.first + request.count]
+            length = _cheapest(graph, cost, search, request.source, ends, route)
+            for position in range(length):
+                route[position] += layers.extents[request.chain].arc
+        new.first[column + 1] = new.first[column] + length
+        _load(room, arcs, route[:length], rate)
+
+
+@inline
+def _cheapest(
+    graph: Graph, cost: Floats, search: Search, source: int, ends: Ints, route: Ints
+) -> int:
+    reset(search, len(graph.first_out) - 1)
+    size = 0
+    for end in ends:
+        size = seed(search, size, end)
+    spread_backward(graph, cost, search, size, source)
+    return list_onward(graph, source, search.via, route)[0]
 
 
 @inline
@@ -81,11 +118,16 @@ def _load(room: Room, arcs: Records, route: Ints, rate: float) -> None:
 
 
 @inline
-def _cost(room: Room, resource: int, work: float, rate: float) -> float:
+def _after(room: Room, arc: Record, rate: float) -> float:
+    return float(room.utilisation[arc.resource] + rate * arc.work * room.per_work[arc.resource])
+
+
+@inline
+def _cost(room: Room, arc: Record, rate: float) -> float:
     """First of all whether it fits, then the resource's price, and last how full it gets."""
-    if room.per_work[resource] == 0.0:
+    if room.per_work[arc.resource] == 0.0:
         return np.inf
-    part = work * room.per_work[resource]
-    after = room.utilisation[resource] + rate * part
+    after = _after(room, arc, rate)
     overflow = 1.0 + 20.0 * (after - 1.0) if after > _FULL else 0.0
-    return float(part * (overflow + room.worth[resource] + 1e-5 / (1.02 - min(after, 1.0))))
+    price = overflow + room.worth[arc.resource] + _CROWDING / (1.02 - min(after, 1.0))
+    return float(arc.work * room.per_work[arc.resource] * price)

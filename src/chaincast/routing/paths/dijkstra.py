@@ -85,6 +85,17 @@ def spread_backward(graph: Graph, cost: Floats, search: Search, size: int, stop:
             size = relax_in(graph, cost, search, size, vertex)
 
 
+@inline
+def list_onward(graph: Graph, vertex: int, via: Ints, route: Ints) -> tuple[int, int]:
+    """Write the path from a vertex that a backward search has found. Returns its length and end."""
+    length = 0
+    while via[vertex] != NONE:
+        route[length] = via[vertex]
+        vertex = graph.arcs[route[length]].head
+        length += 1
+    return length, vertex
+
+
 @entry
 def distances_from(graph: Graph, cost: Floats, search: Search, source: int) -> None:
     """Leave in ``search`` each vertex's distance from the source."""

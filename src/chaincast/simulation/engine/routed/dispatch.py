@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from chaincast.routing.paths.astar import Prices
-from chaincast.simulation.engine.routed.memo import key_of, note_for
 import math
 
 import numpy as np
@@ -15,9 +13,11 @@ from chaincast.control.router import Router, choose_path, choose_tree, take_piec
 from chaincast.control.shortlists import KEPT, recall, remember
 from chaincast.control.virtual_queues import VirtualQueues, book
 from chaincast.routing.layers import graph_of
+from chaincast.routing.paths.astar import Prices
 from chaincast.simulation.engine.batches import free_batch, split_front
 from chaincast.simulation.engine.pool import append, pop_front
 from chaincast.simulation.engine.routed.fabric import Fabric, FixedRoutes, Sources
+from chaincast.simulation.engine.routed.memo import key_of, note_for
 from chaincast.simulation.engine.routed.steps import (
     place_among_recent,
     release_route,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from chaincast.simulation.engine.routed.memo import new_memo
 import copy
 
 import numpy as np
@@ -22,6 +21,7 @@ from chaincast.simulation.engine.driver import Engine
 from chaincast.simulation.engine.pool import Pool, new_lists, new_pool
 from chaincast.simulation.engine.routed.fabric import Fabric, Sources
 from chaincast.simulation.engine.routed.ledger import Ledger, new_ledger
+from chaincast.simulation.engine.routed.memo import new_memo
 from chaincast.simulation.engine.routed.rerouting import mark_blocked, retry_parked, strand_queued
 from chaincast.simulation.engine.routed.route_book import RouteBook, no_routes
 from chaincast.simulation.engine.routed.scheduler import new_scheduler, too_narrow, widened

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from chaincast.simulation.engine.routed.memo import Memo
 from typing import NamedTuple
 
 from chaincast.compiled.arrays import Floats, Ints, Record, Records
 from chaincast.compiled.jit import inline
 from chaincast.simulation.engine.pool import Pool, is_low
 from chaincast.simulation.engine.routed.ledger import Ledger
+from chaincast.simulation.engine.routed.memo import Memo
 from chaincast.simulation.engine.routed.scheduler import Scheduler, too_narrow
 from chaincast.simulation.engine.transit import Transit, short_of_room
 
