@@ -7,7 +7,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 PEERS = ["simulators", "planners", "offered", "trees", "cores", "control"]
 OTHERS = ["purchases", "scale", "growth", "readers", "startup", "policies", "floor", "release"]
-OTHERS += ["switches"]
+OTHERS += ["large", "switches"]
 
 names = sys.argv[1:] or PEERS
 for name in PEERS + OTHERS if names == ["all"] else names:

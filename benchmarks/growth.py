@@ -1,5 +1,7 @@
 """Growth with ten times the input: CPU seconds, and peak megabytes with the libraries."""
 
+import functools
+
 from helpers import case
 
 import chaincast
@@ -13,30 +15,32 @@ def slots(count):
 
 
 def plan(nodes, flows):
+    """The least of three, as the small ones take milliseconds."""
     scenario = backbone(f"gabriel/{nodes}/0", flows)
     warm_up()
-    return timed(lambda: chaincast.capacity(scenario, gap=0.01))[0]
+    return min(timed(lambda: chaincast.capacity(scenario, gap=0.01))[0] for _ in range(3))
 
 
-def hundred_slots(nodes, flows):
-    return 100 / slots_per_second(backbone(f"gabriel/{nodes}/0", flows), "ucnc-plus", 100)
+def run(nodes, flows):
+    return 300 / slots_per_second(backbone(f"gabriel/{nodes}/0", flows), "ucnc-plus", 300)
+
+
+SIZES = {
+    "1,000 to 10,000 flows, on 500 nodes": ((500, 1000), (500, 10_000)),
+    "50 to 500 nodes, with 1,000 flows": ((50, 1000), (500, 1000)),
+    "50 to 500 nodes, with 2 flows each": ((50, 100), (500, 1000)),
+    "50 to 500 nodes, with 20 flows each": ((50, 1000), (500, 10_000)),
+}
 
 
 def main():
-    for label, work, small, large in (
-        ("simulate: 1 to 10 million slots", slots, (10**6,), (10**7,)),
-        ("plan: 1,000 to 10,000 flows, on 500 nodes", plan, (500, 1000), (500, 10_000)),
-        ("plan: 50 to 500 nodes, with 1,000 flows", plan, (50, 1000), (500, 1000)),
-        (
-            "100 slots: 1,000 to 10,000 flows, on 500 nodes",
-            hundred_slots,
-            (500, 1000),
-            (500, 10_000),
-        ),
-        ("100 slots: 50 to 500 nodes, with 1,000 flows", hundred_slots, (50, 1000), (500, 1000)),
-    ):
-        (before, low), (after, high) = isolated(work, *small), isolated(work, *large)
+    measured = functools.cache(isolated)
+    rows = [("simulate: 1 to 10 million slots", slots, (10**6,), (10**7,))]
+    for name, work in (("plan", plan), ("300 slots", run)):
+        rows += [(f"{name}: {label}", work, *sizes) for label, sizes in SIZES.items()]
+    for label, work, small, large in rows:
+        (before, low), (after, high) = measured(work, *small), measured(work, *large)
         line(
             label,
-            f"{before:.2f} to {after:.2f} s ({after / before:.1f}x), {low:,.0f} to {high:,.0f} MB",
+            f"{before:.3g} to {after:.3g} s ({after / before:.1f}x), {low:,.0f} to {high:,.0f} MB",
         )

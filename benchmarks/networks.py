@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import networkx as nx
 import numpy as np
+from helpers import SHARED
 
 import chaincast
-from benchmarks.measure import ROOT
 
 
 def backbone(key, flows, groups=0, random=None):
@@ -25,8 +25,7 @@ def mesh(nodes, flows, groups=0):
 
 def cogentco(flows):
     """As a mesh, on the Topology Zoo's map of Cogent, by Knight and others."""
-    (file,) = (ROOT.parent / "shared" / "data").rglob("Cogentco.graphml")
-    return _on_graph(nx.Graph(nx.read_graphml(file)), flows, 0)
+    return _on_graph(nx.Graph(nx.read_graphml(SHARED / "zoo" / "Cogentco.graphml")), flows, 0)
 
 
 def _on_graph(graph, flows, groups):

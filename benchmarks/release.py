@@ -15,16 +15,16 @@ RELEASE = "6fe7232"
 
 @contextmanager
 def worker(source):
-    """A function that times a workload in a process whose chaincast is that in ``source``."""
-    command = [sys.executable, "-m", "benchmarks.workloads"]
+    """A function that calls another, such as ``workloads.run``, with the chaincast in ``source``."""
+    command = [sys.executable, "-m", "benchmarks.worker"]
     env, pipe = os.environ | {"PYTHONPATH": str(source)}, subprocess.PIPE
     with subprocess.Popen(
         command, cwd=ROOT, env=env, stdin=pipe, stdout=pipe, text=True
     ) as process:
         assert process.stdout.readline().startswith(str(source)), "another chaincast was imported"
 
-        def run(name):
-            print(name, file=process.stdin, flush=True)
+        def run(*call):
+            print(json.dumps(call), file=process.stdin, flush=True)
             return json.loads(process.stdout.readline())
 
         yield run
@@ -42,7 +42,7 @@ def both_versions():
 def main():
     with both_versions() as sides:
         for name in WORKLOADS:
-            works = [lambda side=side, name=name: side(name) for side in sides]
+            works = [lambda side=side, name=name: side("workloads.run", name) for side in sides]
             (_, old), (_, new) = (work() for work in works)
             assert abs(new / old - 1) <= WORKLOADS[name].tolerance, f"{name}: {new}, not {old}"
             before, now = ([seconds for seconds, _ in side] for side in in_turns(*works, rounds=7))

@@ -61,7 +61,7 @@ def slots_per_second(scenario, policy, slots):
 def simulate(name, policy):
     if name == "germany50":
         return slots_per_second(resized(case(name), 8.33, 8.33, 8.33), policy, 1000)
-    return slots_per_second(backbone("gabriel/500/0", 1000, groups=100), policy, 50)
+    return slots_per_second(backbone("gabriel/500/0", 1000, groups=100), policy, 100)
 
 
 def main():
@@ -74,6 +74,11 @@ def main():
                 f"{seconds:.1f} s, {memory:,.0f} MB, gap {gap:.2%}, "
                 f"{tight:,} of {count:,} over 95% full",
             )
+    (seconds, gap, _, _), memory = isolated(plan, "backbone/world", 1_000_000, False)
+    line(
+        "plan a million flows on backbone/world",
+        f"{seconds:.0f} s, {memory:,.0f} MB, gap {gap:.2%}",
+    )
     for name, label in (
         ("germany50", "germany50 at 10 Gbps"),
         ("large", "500 nodes, 100 groups of 20"),

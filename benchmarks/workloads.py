@@ -1,8 +1,6 @@
-"""Work that every release can do. As a program, it times each one that is named on its input."""
+"""Work that every release can do."""
 
 import functools
-import json
-import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -84,7 +82,6 @@ WORKLOADS = {
     ),
 }
 
-if __name__ == "__main__":
-    print(chaincast.__file__, flush=True)
-    for name in sys.stdin:
-        print(json.dumps(timed(WORKLOADS[name.strip()].run)), flush=True)
+
+def run(name):
+    return timed(WORKLOADS[name].run)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
-from chaincast.control import virtual_queues
+from chaincast.compiled.jit import bound
+from chaincast.control import live, virtual_queues
 from chaincast.control.controller import Controller
 from chaincast.control.decision import Decision
 from chaincast.control.targets import Target
@@ -46,6 +47,11 @@ class ServedController(Controller):
         names = [node.name for node in self.scenario.network.nodes[:2]]
         with contextlib.suppress(NoRouteError):
             self.route(source=names[0], to=names, book=False)
+        if (self._network.requests["tree"] & (self._router.aids["shortlist"][:-1] > 0)).any():
+            paths = self._router.paths
+            sample = (paths.shortlists, 0, self._queues, self._network.graphs[0].arcs, paths.route)
+            bound(live.recall_tree, *sample)
+            bound(live.remember_tree, *sample, 0)
 
     def withhold(self, resources: Set[int]) -> None:
         """These and no others are out of service whatever the events say, as ports are down."""
