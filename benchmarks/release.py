@@ -15,7 +15,7 @@ RELEASE = "6fe7232"
 
 @contextmanager
 def worker(source):
-    """A function that calls another, such as ``workloads.run``, with the chaincast in ``source``."""
+    """Calls functions, such as ``workloads.run``, with the chaincast in ``source``."""
     command = [sys.executable, "-m", "benchmarks.worker"]
     env, pipe = os.environ | {"PYTHONPATH": str(source)}, subprocess.PIPE
     with subprocess.Popen(

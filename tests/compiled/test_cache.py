@@ -15,6 +15,7 @@ import chaincast
 
 PROGRAM = """
 import pathlib, sys, numpy as np
+sys.stderr.isatty = lambda: True
 {prepare}
 from chaincast.simulation.engine.arrivals import _count_runs
 print(_count_runs(np.array([4, 4, 7]), np.zeros(3, np.int64)))
@@ -44,6 +45,10 @@ def run(folder, prepare="", **variables):
 def test_the_compile_is_announced_once_and_then_cached(tmp_path):
     assert run(tmp_path).count("Compiling") == 1
     assert run(tmp_path) == ""
+
+
+def test_a_log_is_not_told_of_a_compile(tmp_path):
+    assert run(tmp_path, "del sys.stderr.isatty") == ""
 
 
 def test_it_works_where_nothing_can_be_written(tmp_path):
@@ -127,13 +132,14 @@ def test_without_the_compiler_the_results_are_the_same():
 def test_kernels_are_compiled_ahead_in_another_process(tmp_path):
     code = """
 import time
-from chaincast.compiled import ahead, cache, jit
+from chaincast import progress
+from chaincast.compiled import ahead, cache
 from chaincast.planning.integer.program import compile_search
 with ahead.compiling_ahead(compile_search, "planning.integer.branching"):
     while not any(cache.cache_folder("planning.integer.branching").rglob("*.nbc")):
         time.sleep(0.1)
 compile_search()
-assert jit.seconds_compiling() == 0
+assert progress.COMPILER.seconds == 0
 """
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", code], env=env, check=True, timeout=200)

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import naive
 import numpy as np
 import pytest
-from helpers import build, case, flow
+from helpers import build, case, flow, mesh
 
 from chaincast import ChaincastError, Controller, NoRouteError, Simulation
 from chaincast.simulation.engine.arrivals import Arrivals
@@ -13,11 +13,16 @@ from chaincast.simulation.engine.arrivals import Arrivals
 @pytest.mark.parametrize("policy", ["ucnc", "ucnc-plus", "nearest-source"])
 @pytest.mark.parametrize(
     ("name", "scale", "slots"),
-    [("all-features-1", 4, 300), ("mixed-18-flows", 0.2, 300), ("germany50", 0.7, 12)],
+    [
+        ("all-features-1", 4, 300),
+        ("mixed-18-flows", 0.2, 300),
+        ("germany50", 0.7, 12),
+        ("mesh", 12, 60),
+    ],
 )
 def test_the_controller_routes_as_the_simulator_does(name, scale, slots, policy, admit):
     """Equal virtual queues after every slot, to the last bit, mean that the routes were equal."""
-    scenario = case(name)
+    scenario = mesh(30, 12, casts=(1, 4, -2)) if name == "mesh" else case(name)
     controller = Controller(scenario, policy, admit=admit)
     simulation = Simulation(scenario, policy, scale=scale, admit=admit)
     block = Arrivals(scenario, scale, 1).next_block()

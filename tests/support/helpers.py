@@ -2,14 +2,17 @@
 
 import contextlib
 import csv
+import itertools
 import json
 import os
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from random import Random
 
 import httpx
+import networkx as nx
 import pytest
 
 import chaincast
@@ -133,3 +136,23 @@ def map_loads(folder):
     page = (folder / "report.html").read_text("utf-8")
     data = json.loads(page.partition('type="application/json">')[2].partition("</script>")[0])
     return {view["name"]: [look[0] for look in view["links"]] for view in data["views"]}
+
+
+def mesh(nodes, flows, capacity=50, casts=(1,), seed=0, mode="duplex"):
+    """A small world with a chain at a tenth of its nodes. ``casts`` are counts of destinations.
+
+    A negative count is an anycast.
+    """
+    graph, random = nx.connected_watts_strogatz_graph(nodes, 4, 0.15, seed=seed), Random(seed)
+    names = [f"n{node}" for node in graph]
+    links = [
+        {"from": f"n{a}", "to": f"n{b}", "capacity": capacity, "mode": mode} for a, b in graph.edges
+    ]
+    traffic = []
+    for count in itertools.islice(itertools.cycle(casts), flows):
+        source, *to = random.sample(names, abs(count) + 1)
+        cast = {"cast": "anycast"} if count < 0 else {}
+        traffic.append(flow(source, to, random.expovariate(1), service="s", **cast))
+    chain = [{"compute": 0.1}, {"compute": 1, "scale": 0.8}]
+    sites = {name: {"compute": 6 * capacity} for name in random.sample(names, nodes // 10)}
+    return build(links, traffic, sites, services={"s": chain})

@@ -16,7 +16,8 @@ from chaincast.control.virtual_queues import VirtualQueues
 from chaincast.model.policy import Pricing
 from chaincast.routing.layers import LayeredNetwork
 
-KEPT = 4
+KEPT = 8
+"""Routes per flow: a power of two."""
 
 LIST = record(
     first="i8",
@@ -48,10 +49,10 @@ _STALE_SLOTS = 1024
 _LEAST_PATIENCE, _MOST_PATIENCE = 2.0, 128.0
 """Requests between searches, at steady prices. The least is for each destination."""
 
-_ALARM = 50.0
+_ALARM = 150.0
 """A request counts for so many more if the cheapest known route has doubled in cost."""
 
-_GAIN = 0.03
+_GAIN = 0.005
 """A search that saves this share of the cost halves the patience. Any other doubles it."""
 
 

@@ -1,8 +1,9 @@
 from dataclasses import replace
 
+import naive
 import numpy as np
 import pytest
-from helpers import build, case, flow
+from helpers import build, case, flow, mesh
 
 import chaincast
 from chaincast import capacity
@@ -27,6 +28,19 @@ def test_the_failure_table_equals_solving_from_scratch(name):
         assert each.factor == pytest.approx(
             capacity(without(scenario, each.resource)).factor, rel=1e-6
         )
+
+
+@pytest.mark.parametrize("mode", ["duplex", "shared"])
+def test_mended_plans_have_the_factors_of_the_arc_program(mode):
+    """Some of these failures leave the factor as it is, and need no linear program."""
+    scenario = mesh(20, 24, casts=(1, 1, 1, -2), seed=3, mode=mode)
+    plan = capacity(scenario, failures=True)
+    for each in plan.failures[::6]:
+        expected = naive.arc_flow_factor(without(scenario, each.resource))
+        assert each.exact
+        assert each.factor == pytest.approx(expected, rel=1e-6)
+    assert plan.failures[0].factor < 0.99 * plan.factor
+    assert plan.failures[-1].factor == pytest.approx(plan.factor)
 
 
 def test_a_failure_names_the_flows_that_it_cuts_off():

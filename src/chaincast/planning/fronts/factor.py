@@ -134,9 +134,10 @@ class _LargestFactor(Generation):
         if not np.bincount(old.flow, minlength=len(routed))[routed].all():
             return False
         worth, total = price @ self.capacity, self.total(quotes)
-        rates = self.rates * (worth / total if worth and total else start.factor)
-        if not np.isfinite(rates).all():
+        hope = worth / total if worth and total else start.factor
+        if hope == math.inf:
             return False
+        rates = self.rates * hope
         load = pool.loads(old, self.arcs, rates, len(price))
         room = Room(load * self.per_work, self.per_work, price * self.capacity / (worth or 1.0))
         new = mended(self.pricer, pool.select(old, broken & routed[old.flow]), rates, room)

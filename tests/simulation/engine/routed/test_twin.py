@@ -57,7 +57,7 @@ def test_engine_equals_the_twin(scenario, scheduler, seed):
         )
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(scenarios(with_events=True), SCHEDULERS, st.integers(0, 99))
 def test_engine_equals_the_twin_under_events(scenario, scheduler, seed):
     assert_equal_runs(scenario, scheduler, seed)

@@ -1,0 +1,90 @@
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import CASES
+
+from chaincast import progress
+from chaincast.cli.status import describe
+from chaincast.progress import Phase
+
+pty = pytest.importorskip("pty")
+LONG_RUN = ("simulate", CASES / "germany50.yaml", "--scale=0.5", "--slots=10000000")
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(progress.time, "monotonic", lambda: now[0])
+    return now
+
+
+def test_the_line_has_the_phase_the_time_left_and_the_gap(clock):
+    command, sweep = Phase("Studying"), Phase("Trying each failure")
+    assert describe([command], None, 3) == "Studying, 3 s so far"
+    clock[0] = 10
+    sweep(0.5)  # As after resuming: that half took no time.
+    clock[0], solve = 20, Phase("Planning")
+    sweep(0.6)
+    solve(0.1, 0.042)
+    assert (
+        describe([command, sweep, solve], None, 10.5) == "Trying each failure, 60%, about 50 s left"
+    )
+    assert describe([command, sweep, solve], None, 25.5) == (
+        "Trying each failure > Planning, 60%, about 35 s left, gap 4.2%"
+    )
+
+
+def test_compiling_does_not_count_toward_the_pace(clock, monkeypatch):
+    run = Phase("Simulating")
+    run(0.0)
+    monkeypatch.setattr(progress.COMPILER, "seconds", progress.COMPILER.seconds + 30)
+    clock[0] = 31
+    run(0.1)
+    assert run.ends == pytest.approx(40)
+
+
+def watched(words, until, **variables):
+    """What a terminal shows up to a pattern, and the output. Then the command is interrupted."""
+    screen, terminal = pty.openpty()
+    command, env = [sys.executable, "-m", "chaincast", *words], os.environ | variables
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=env) as process:
+        os.close(terminal)
+        shown, deadline = "", time.monotonic() + 120
+        try:
+            while not re.search(until, shown):
+                assert time.monotonic() < deadline, shown
+                shown += os.read(screen, 4096).decode()
+        finally:
+            process.send_signal(signal.SIGINT)
+        output = process.stdout.read()
+    shown += os.read(screen, 4096).decode()
+    os.close(screen)
+    return shown, output
+
+
+def test_a_terminal_shows_a_long_run_and_is_left_clean():
+    shown, output = watched(LONG_RUN, r"Simulating, 0%, about \d+ min left", TERM="xterm")
+    assert re.search(r"\r +\r\s*Interrupted", shown)
+    assert output == b""
+
+
+def test_a_terminal_shows_the_compiler(tmp_path):
+    pattern = r"Compiling \(first use only\), \d+%, about \d+ s left"
+    shown, _ = watched(LONG_RUN, pattern, TERM="xterm", NUMBA_CACHE_DIR=str(tmp_path))
+    assert "Compiling for this machine" not in shown
+
+
+def test_a_pipe_gets_no_progress(tmp_path):
+    command = [sys.executable, "-m", "chaincast", *LONG_RUN]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=env) as run:
+        while not any(tmp_path.rglob("*.nbc")) and run.poll() is None:
+            time.sleep(0.1)
+        time.sleep(1)
+        run.send_signal(signal.SIGINT)
+        assert run.communicate() == (b"", b"\nInterrupted.\n")
