@@ -29,6 +29,9 @@ BATCH = record(
 the whole slots that the engine counted for them.
 """
 
+FRESH = -2
+"""In place of a step, marks a batch that has only just arrived."""
+
 
 @inline
 def new_batch(pool: Pool, flow: int, born: int, count: int) -> int:

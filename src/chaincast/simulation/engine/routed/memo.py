@@ -11,8 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from chaincast.compiled.arrays import NONE, Record, Records, record
+from chaincast.compiled.hashing import mixed
 from chaincast.compiled.jit import inline
 from chaincast.control.virtual_queues import PAPER, VirtualQueues
+from chaincast.simulation.engine.pool import Pool
+from chaincast.simulation.engine.routed.steps import release_route
 
 NOTE = record(key="u8", root="i8")
 """A place in a hash table. A key gets its route when it comes up again, since many never do."""
@@ -21,7 +24,6 @@ STATE = record(epoch="i8", digest="u8")
 
 _NOTES = 2**14
 _MOST_RESOURCES = 100
-_ODD, _OTHER_ODD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9)
 
 
 class Memo(NamedTuple):
@@ -42,22 +44,30 @@ def key_of(memo: Memo, queues: VirtualQueues, flow: int) -> np.uint64:
     """A 64-bit hash of all that the flow's route depends on."""
     state = memo.state
     if state.epoch != queues.rule.epoch:
-        digest = _mixed(np.uint64(queues.rule.changes))
+        digest = mixed(np.uint64(0), np.uint64(queues.rule.changes))
         for resource in range(len(queues.backlog)):
             if queues.backlog[resource] > 0.0:
                 bits = np.float64(queues.backlog[resource]).view(np.uint64)
-                digest = _mixed(_mixed(digest ^ bits) + np.uint64(resource))
+                digest += mixed(mixed(np.uint64(0), bits), np.uint64(resource))
         state.epoch, state.digest = queues.rule.epoch, digest
-    return _mixed(state.digest + np.uint64(flow))
+    return mixed(state.digest, np.uint64(flow))
 
 
 @inline
-def note_for(memo: Memo, key: np.uint64) -> Record:
-    return memo.notes[key & np.uint64(_NOTES - 1)]
+def noted_route(memo: Memo, steps: Pool, key: np.uint64) -> int:
+    """Take up the route of that key, or return NONE."""
+    place = memo.notes[key & np.uint64(_NOTES - 1)]
+    if place.key != key or place.root == NONE:
+        return NONE
+    steps.items[place.root].users += 1
+    return int(place.root)
 
 
 @inline
-def _mixed(value: np.uint64) -> np.uint64:
-    value = (value ^ (value >> np.uint64(32))) * _ODD
-    value = (value ^ (value >> np.uint64(29))) * _OTHER_ODD
-    return value ^ (value >> np.uint64(32))
+def note(memo: Memo, steps: Pool, key: np.uint64, root: int) -> None:
+    place = memo.notes[key & np.uint64(_NOTES - 1)]
+    if place.root != NONE:
+        release_route(steps, place.root)
+    place.root = root if place.key == key else NONE
+    steps.items[root].users += place.key == key
+    place.key = key

@@ -7,9 +7,9 @@ from chaincast.compiled.jit import entry, inline
 from chaincast.control.router import Router
 from chaincast.control.virtual_queues import VirtualQueues, end_slot, skippable
 from chaincast.simulation.engine.arrivals import Block
-from chaincast.simulation.engine.batches import copy_batch, free_batch, new_batch
+from chaincast.simulation.engine.batches import FRESH, copy_batch, free_batch, new_batch
 from chaincast.simulation.engine.pool import append, pop_front
-from chaincast.simulation.engine.routed.dispatch import FRESH, dispatch_next
+from chaincast.simulation.engine.routed.dispatch import dispatch_next
 from chaincast.simulation.engine.routed.fabric import Fabric, Sources, needs_room
 from chaincast.simulation.engine.routed.ledger import enter
 from chaincast.simulation.engine.routed.rerouting import strand

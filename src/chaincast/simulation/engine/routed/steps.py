@@ -81,12 +81,15 @@ def place_among_recent(route: Ints) -> int:
 
 
 @inline
-def reuse_route(steps: Records, root: int, arcs: Records, route: Ints) -> bool:
-    """Take up a stored route of the same flow, if it has exactly these arcs."""
+def reuse_route(steps: Records, root: int, arcs: Records, route: Ints, alike: bool) -> bool:
+    """Take up a stored route of the same flow, if it has exactly these arcs.
+
+    ``alike`` says that it has, if it has as many.
+    """
     if root == NONE or steps[root].length != len(route) + 1:
         return False
     index = root
-    for position in range(len(route)):
+    for position in range(0 if alike else len(route)):
         index, arc = steps[index].next, arcs[route[position]]
         if steps[index].vertex != arc.head or steps[index].resource != arc.resource:
             return False
