@@ -32,10 +32,10 @@ class Phase:
     def __call__(self, share: float, gap: float | None = None) -> None:
         """The pace counts from the first report, since setting up or resuming is no measure."""
         now, paused = time.monotonic(), COMPILER.seconds
-        self.share, self.gap = max(self.share, share), gap
+        further, self.share, self.gap = share > self.share, max(self.share, share), gap
         if math.isnan(self._paused):
             self._told, self._first, self._paused = now, self.share, paused
-        elif self.share > self._first:
+        elif further:
             spent = max(0.0, now - self._told - (paused - self._paused))
             self.ends = now + spent * (1 - self.share) / (self.share - self._first)
         if self._progress:

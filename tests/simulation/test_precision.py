@@ -31,10 +31,24 @@ def test_a_run_goes_on_while_it_has_something_to_tell():
     assert simulate(late, scale=0.1, precision=0.5).slots == 100_000
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_run_that_has_met_no_rare_burst_yet_is_not_called_settled(seed):
+    flows = [flow("a", "b", 6), flow("a", "b", 0.5, arrivals={"on": 200, "off": 5000})]
+    scenario = build([{"from": "a", "to": "b", "capacity": 10, "latency": 5}], flows)
+    assert simulate(scenario, slots=20_000, seed=seed, precision=0.02).slots == 20_000
+
+
+def test_a_study_takes_its_precision_from_its_folder(tmp_path):
+    first = study(QUEUE, tmp_path, ["shortest"], [0.1], 2)
+    again = study(QUEUE, tmp_path, ["shortest"], [0.1], 2, first.design.slots)
+    assert again.design == first.design
+    assert "early if its mean delay is known to 2%, or it is proved unstable" in words(again)
+
+
 def test_runs_that_end_early_are_never_mixed_with_others(tmp_path):
     options = {"policies": ["ucnc"], "loads": [0.1, 0.99], "slots": 8000, "out": tmp_path}
     assert "2,000 to 8,000 slots" in words(compare(QUEUE, **options, precision=0.2))
-    with pytest.raises(ChaincastError, match=r"precision 0\.2, not 0\.0"):
+    with pytest.raises(ChaincastError, match=r"precision 0\.2, not 0; --precision 0\.2 resumes it"):
         compare(QUEUE, **options)
 
 
@@ -49,5 +63,5 @@ def test_a_study_runs_all_the_slots_that_it_is_given():
 
 @pytest.mark.parametrize("precision", [-0.1, 2, "fine", float("nan")])
 def test_a_bad_precision_is_refused(precision):
-    with pytest.raises(ChaincastError, match="precision"):
+    with pytest.raises(ChaincastError, match=r"precision.*(0\.02 for 2%|number)"):
         simulate(QUEUE, precision=precision)

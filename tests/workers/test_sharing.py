@@ -4,7 +4,8 @@ import pytest
 from helpers import case, mesh
 
 from chaincast import ChaincastError, assign, capacity
-from chaincast.workers.threads import in_threads
+from chaincast.planning.engine import by_host
+from chaincast.workers.threads import in_threads, using
 
 QUESTIONS = [
     lambda **crew: capacity(mesh(20, 40), survive="links,nodes", **crew),
@@ -43,6 +44,14 @@ def test_workers_that_could_not_help_are_refused(question):
 
 def test_a_worker_starts_no_workers_of_its_own():
     def threads(_):
-        return {threading.get_ident(), *in_threads(lambda _: threading.get_ident(), range(9), 4)}
+        return {threading.get_ident(), *in_threads(lambda _: threading.get_ident(), range(9))}
 
-    assert [len(each) for each in in_threads(threads, range(4), 2)] == [1] * 4
+    with using(4):
+        assert [len(each) for each in in_threads(threads, range(4))] == [1] * 4
+        assert len(threads(None)) > 1
+
+
+def test_one_worker_starts_no_thread(monkeypatch):
+    monkeypatch.setattr(by_host, "_JOB", 100)
+    monkeypatch.setattr(threading.Thread, "start", None)
+    assert capacity(mesh(40, 100), failures=True, workers=1).failures

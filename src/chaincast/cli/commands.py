@@ -141,7 +141,7 @@ def capacity(
     as_json: Json = False,
 ) -> None:
     """Find by how much the traffic could grow, and what limits it."""
-    with working("Planning"):
+    with working("Planning", workers):
         plan = chaincast.capacity(
             *(chaincast.load(file), policy, split_multicast, gap, time_limit),
             failures=failures,
@@ -170,7 +170,7 @@ def assign(
     as_json: Json = False,
 ) -> None:
     """Route the traffic as it is offered: its delay, its cost, and who falls short."""
-    with working("Assigning"):
+    with working("Assigning", workers):
         assignment = chaincast.assign(
             *(chaincast.load(file), minimize, ceiling, scale, deadlines, policy, survive),
             gap=gap,

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from chaincast.errors import ChaincastError, quote
 from chaincast.model.policy import POLICIES
 
-File = Annotated[Path, Argument(metavar="FILE", help="A scenario, in YAML or JSON.")]
+File = Annotated[Path, Argument(metavar="FILE", help="A scenario, or a network file.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document, in model units.")]
 Policy = Annotated[str, Option(help=f"One of {', '.join(POLICIES)}, or module:Class.")]
 Scheduler = Annotated[str, Option(help="ento or fifo.")]
@@ -41,7 +41,8 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="The folder for results.
 Replications = Annotated[int, Option(help="Independent runs of each point.")]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")]
 Precision = Annotated[
-    float | None, Option(help="End a run once its mean delay is known within this share.")
+    float | None,
+    Option(help="End a run once it is unstable, or its delay known this well."),
 ]
 Workers = Annotated[int | None, Option(help="Cores to use. Default: all.")]
 

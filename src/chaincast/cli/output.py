@@ -13,6 +13,7 @@ from typing import NamedTuple
 from chaincast.cli.status import StatusLine
 from chaincast.display import Result, printable
 from chaincast.progress import phase
+from chaincast.workers.threads import using
 
 
 class Output(NamedTuple):
@@ -42,7 +43,7 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def working(label: str) -> Iterator[None]:
+def working(label: str, workers: int | None = None) -> Iterator[None]:
     """A status line that appears once the work has lasted a moment, and a prompt Ctrl-C."""
     status = StatusLine()
 
@@ -55,7 +56,7 @@ def working(label: str) -> Iterator[None]:
 
     previous = signal.signal(signal.SIGINT, interrupt)
     try:
-        with phase(label):
+        with phase(label), using(workers):
             status.open()
             yield
     finally:

@@ -23,11 +23,10 @@ def describe(phases: Sequence[Phase], compiling: Phase | None, now: float) -> st
         shown, names = [shown[-1], compiling], [names[-1], "Compiling (first use only)"]
     parts = [" > ".join(dict.fromkeys(names))]
     timed = next((each for each in shown[1:] if each.ends is not None), None)
-    if timed is None or timed.ends is None:
-        parts.append(f"{_duration(now - shown[-1].started)} so far")
+    if timed and timed.ends and timed.ends > now:
+        parts += [f"{math.floor(100 * timed.share)}%", f"about {_duration(timed.ends - now)} left"]
     else:
-        left = f"about {_duration(timed.ends - now)} left" if timed.ends > now else "nearly done"
-        parts += [f"{math.floor(100 * timed.share)}%", left]
+        parts.append(f"{_duration(now - (timed or shown[-1]).started)} so far")
     if shown[-1].gap is not None:
         parts.append(f"gap {percent(shown[-1].gap)}")
     return ", ".join(parts)

@@ -1,5 +1,6 @@
-"""The commands that act on a live network."""
+"""The commands that serve a network, or put it on switches."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -51,6 +52,8 @@ def serve(
     ] = None,
 ) -> None:
     """Answer routing requests over HTTP. With --wiring, steer switches too."""
+    if wiring:  # Its extra includes the server's, so it is the one to ask for.
+        import_module("chaincast.switches.openflow.codec")
     from chaincast.server.launch import serve
 
     tls = (openflow_cert, openflow_key, openflow_ca)

@@ -11,7 +11,7 @@ from numba.core import event
 from chaincast.compiled.cache import cache_home
 from chaincast.progress import COMPILER, Phase
 
-_BEFORE_MACHINE_CODE = 0.7
+_BEFORE_MACHINE_CODE = 0.55
 """The share of a compile that goes to the kernels one by one."""
 
 

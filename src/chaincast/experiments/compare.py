@@ -14,7 +14,7 @@ from chaincast.experiments import defaults
 from chaincast.experiments.folder import open_store
 from chaincast.experiments.grid import METHOD, Experiment, Job, Row, define
 from chaincast.experiments.result import Comparison
-from chaincast.experiments.workers import run_locally, run_on_cluster
+from chaincast.experiments.running import run_locally, run_on_cluster
 from chaincast.formats.writing import csv_text, write_file
 from chaincast.model.policy import MANUAL
 from chaincast.model.scenario import Scenario, require_scenario
@@ -26,7 +26,7 @@ from chaincast.simulation.defaults import SCHEDULER, SEED
 from chaincast.simulation.results.proof import Headroom
 from chaincast.simulation.results.stability import Guarantee, checked, has_guarantee
 from chaincast.version import __version__
-from chaincast.workers.threads import cores_for
+from chaincast.workers.threads import using
 
 
 def compare(
@@ -55,20 +55,10 @@ def compare(
     ``precision`` lets each run end early, as in ``simulate``.
     """
     require_scenario(scenario)
-    plans, cores = Plans(scenario), cores_for(workers)
-    experiment = define(
-        plans,
-        policies,
-        loads,
-        replications,
-        slots,
-        seed,
-        scheduler,
-        split_multicast,
-        admit,
-        precision,
-    )
-    return carry_out(experiment, plans, out, cluster, cores, force, progress)
+    with using(workers):
+        plans, terms = Plans(scenario), (scheduler, split_multicast, admit, precision)
+        experiment = define(plans, policies, loads, replications, slots, seed, *terms)
+        return carry_out(experiment, plans, out, cluster, force, progress)
 
 
 def carry_out(
@@ -76,7 +66,6 @@ def carry_out(
     plans: Plans,
     out: str | os.PathLike[str] | None,
     cluster: Any,
-    cores: int,
     force: bool,
     progress: Progress | None,
 ) -> Comparison:
@@ -98,7 +87,7 @@ def carry_out(
             tell(1 - (len(left) - done) / len(jobs))
 
         if cluster is None or not left:
-            results = run_locally(experiment, left, cores, report)
+            results = run_locally(experiment, left, report)
         else:
             results = run_on_cluster(experiment, left, cluster, report)
         for row in results:

@@ -194,4 +194,6 @@ def _check_purpose(folder: Path, identity: dict[str, Any]) -> None:
 
 
 def _change(key: str, theirs: object, ours: object) -> str:
+    if key == "precision":
+        return f"{key} {theirs}, not {ours or 0}; --precision {theirs} resumes it"
     return f"{key} changed" if key.startswith("the code") else f"{key} {theirs}, not {ours}"

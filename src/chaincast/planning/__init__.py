@@ -1,1 +1,1 @@
-"""How much a network can carry, and what limits it."""
+"""Questions about steady traffic: what a network carries, how to route it, and what to buy."""

@@ -196,7 +196,8 @@ class Study(Result):
             f"{', '.join(f'{load:g}' for load in design.loads)}, with "
             f"{runs} run{'' if runs == '1' else 's'} of {self.comparison.slots_per_run} slots each."
             + (
-                f" A run ends once its delay is known to {100 * design.precision:g}%."
+                f" A run ends early if its mean delay is known to {100 * design.precision:g}%, or "
+                "it is proved unstable."
                 if design.precision
                 else ""
             )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import wait
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -33,7 +33,7 @@ from chaincast.planning.offered.assignment import Assignment, Terms
 from chaincast.planning.purchase.duties import Goal
 from chaincast.planning.purchase.wording import ASSUMED
 from chaincast.planning.restricted.fixed import FixedRouting
-from chaincast.progress import Progress, part_of
+from chaincast.progress import Progress, part_of, phase
 from chaincast.report.buying import price
 from chaincast.report.findings import SAFE_LOAD, UPGRADE, Study, Upgrade, fits
 from chaincast.report.grounds import Grounds
@@ -41,7 +41,7 @@ from chaincast.report.sizing import choose_design, resumed
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.simulation.results.run import Run
 from chaincast.simulation.simulate import default_slots, simulate
-from chaincast.workers.threads import cores_for
+from chaincast.workers.threads import thread_pool
 
 _STATIC = policies_with(lambda traits: traits.routes and not traits.reconverges)
 _TELLING = 0.4
@@ -56,17 +56,16 @@ def ask(
     chosen: Mapping[str, Any],
     goal: Goal,
     seed: int,
-    workers: int | None,
     force: bool,
     progress: Progress | None,
 ) -> tuple[Study, Grounds]:
     """``chosen`` holds the parts of the design that the user gave."""
-    planner = Planner(scenario, workers=workers)
+    planner = Planner(scenario)
     plan = planner.plan(part_of(progress, 0.0, 0.05))
     whole, unrouted = scenario, plan.cut_off if scenario.network.sells else []
     if 0 < len(unrouted) < len(scenario.flows):
         scenario = _without(scenario, set(unrouted))
-        planner = Planner(scenario, workers=workers)
+        planner = Planner(scenario)
         plan = planner.plan()
     inquiry = planner.inquiry
     if not 0 < plan.factor < math.inf:
@@ -76,14 +75,14 @@ def ask(
         raise ChaincastError(f"there is no load to study. {verdict(plan, inquiry)} {cure}")
     steady, notes = _steady(plan), list(plan.notes)
     stored = None if force or out is None else stored_runs(out, steady)
-    design = replace(resumed(choose_design(planner), stored), **chosen)
+    design = choose_design(planner)
+    if "slots" in chosen:  # Whoever names a length expects it, unless the folder has other runs.
+        design = replace(design, precision=0.0)
+    design = replace(resumed(design, stored), **chosen)
     if steady is not scenario:
         notes.append("Only the timeline includes the scenario's changes over time.")
     # An open bracket on a trace depends on the samples before it, and stored runs must not.
-    plans, cores = (
-        Plans(steady, plan if plan.exact or not plan.samples else None),
-        cores_for(workers),
-    )
+    plans = Plans(steady, plan if plan.exact or not plan.samples else None)
     experiment = define(
         plans,
         design.policies,
@@ -93,9 +92,7 @@ def ask(
         seed,
         precision=design.precision,
     )
-    comparison = carry_out(
-        experiment, plans, out, None, cores, force, part_of(progress, 0.05, 0.65)
-    )
+    comparison = carry_out(experiment, plans, out, None, force, part_of(progress, 0.05, 0.65))
     design = replace(design, policies=list(experiment.variants), loads=experiment.loads)
 
     most = planner.affordable_solves(10.0)
@@ -113,15 +110,15 @@ def ask(
         deciding.sweep(inquiry.other[0], kinds, None, most)
     if len(plan.failures or ()) == most:
         notes.append(f"Only the failures of the {most} busiest links and sites were tried.")
-    with ThreadPoolExecutor(cores) as pool:
-        scale = 1.0 if fits(plan) else SAFE_LOAD * plan.factor
+    with thread_pool() as pool:
+        scale, shares = 1.0 if fits(plan) else SAFE_LOAD * plan.factor, [0.0]
         settled = pool.submit(
             simulate,
             steady,
             slots=3 * design.slots,
             seed=seed,
             scale=scale,
-            progress=part_of(progress, 0.8, 0.2),
+            progress=shares.append,
         )
         stated = [settled]
         if steady is not scenario or not fits(plan):
@@ -131,12 +128,14 @@ def ask(
                 pool.submit(simulate, scenario, name, slots=slots, seed=seed, warmup=0)
                 for name in policies
             ]
-        alternatives, upgrades, polygon = (
-            _alternatives(plans, planner.gap),
-            _upgrades(deciding),
-            _region(steady),
-        )
-        buying = price(whole, goal, most)
+        with phase("Trying other policies and upgrades"):
+            alternatives, upgrades = _alternatives(plans, planner.gap), _upgrades(deciding)
+            polygon = _region(steady)
+        with phase("Pricing"):
+            buying = price(whole, goal, most)
+        with phase("Simulating the offered traffic", part_of(progress, 0.8, 0.2)) as tell:
+            while wait([settled, *stated], timeout=0.2).not_done:
+                tell(shares[-1])
         runs: list[Run] = [future.result() for future in stated]
     notes += [note for note in comparison.notes if note not in notes]
     timely = inquiry.in_time.offered

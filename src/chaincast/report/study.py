@@ -18,6 +18,7 @@ from chaincast.progress import Progress, part_of, phase
 from chaincast.report.findings import Study
 from chaincast.report.questions import ask
 from chaincast.simulation.defaults import SEED
+from chaincast.workers.threads import using
 
 
 def study(
@@ -54,13 +55,13 @@ def study(
         "replications": replications,
         "slots": slots,
     }
-    given |= {"precision": 0.0 if precision is None and slots is not None else precision}
+    given |= {"precision": precision}
     chosen = {key: value for key, value in given.items() if value is not None}
     folder = None if out is None else Path(out)
     goal = goal_of(growth, ceiling, survive, failure_ceiling)
-    with compiling_ahead(compile_search, "planning.integer.branching"):
+    with using(workers), compiling_ahead(compile_search, "planning.integer.branching"):
         result, grounds = ask(
-            loaded, folder, chosen, goal, seed, workers, force, part_of(progress, 0.0, 0.95)
+            loaded, folder, chosen, goal, seed, force, part_of(progress, 0.0, 0.95)
         )
     if folder is not None:
         from chaincast.report.page.writer import write_report

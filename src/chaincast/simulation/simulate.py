@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 
-from chaincast.errors import number, share, whole
+from chaincast.errors import ChaincastError, number, whole
 from chaincast.model.checks import limits
 from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.model.scenario import Scenario, require_scenario
@@ -23,7 +23,10 @@ _LOOKS = (0.25, 0.35, 0.5, 0.7, 1.0)
 
 
 def precision_of(value: float) -> float:
-    return share(value, "precision") if number(value, "precision") else 0.0
+    if (found := number(value, "precision")) >= 1:
+        message = f"expected a share of the mean delay, such as 0.02 for 2%, not {found:g}."
+        raise ChaincastError(message, ("precision",))
+    return found
 
 
 def default_slots(scenario: Scenario, usual: int = SLOTS) -> int:

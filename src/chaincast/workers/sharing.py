@@ -16,13 +16,13 @@ _LOTS, _LARGEST_LOT = 64, 16
 
 
 def share_out(
-    work: Callable[[Sequence[T]], list[R]], cores: int, cluster: Any, items: Sequence[T]
+    work: Callable[[Sequence[T]], list[R]], cluster: Any, items: Sequence[T]
 ) -> Iterator[R]:
     """The answers in the order of the items. ``work`` takes a few at a time."""
     size = min(1 + len(items) // _LOTS, _LARGEST_LOT)
     lots = [items[start : start + size] for start in range(0, len(items), size)]
     if cluster is None:
-        return chain.from_iterable(in_threads(work, lots, cores))
+        return chain.from_iterable(in_threads(work, lots))
     return chain.from_iterable(_in_order(on_cluster(work, lots, cluster)))
 
 

@@ -6,6 +6,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from chaincast.errors import whole
@@ -16,25 +17,42 @@ R = TypeVar("R")
 _THREAD = threading.local()
 
 
-def cores_for(workers: int | None) -> int:
-    """So many cores, or by default all."""
-    if workers is not None:
-        return whole(workers, "workers", least=1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def cores() -> int:
+    """How many this thread may use: by default, all."""
+    every = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return getattr(_THREAD, "cores", None) or every or 1
 
 
-def in_threads(work: Callable[[T], R], items: Sequence[T], cores: int) -> Iterator[R]:
-    """The results in the order of the items. After a failure, no more are begun."""
-    if cores == 1 or len(items) < 2 or getattr(_THREAD, "alone", False):
-        yield from map(work, items)
-        return
-    threads = ThreadPoolExecutor(cores, initializer=keep_to_one_core)
+@contextmanager
+def using(workers: int | None) -> Iterator[None]:
+    """All that this thread starts meanwhile keeps to so many cores."""
+    before = cores()
+    _THREAD.cores = before if workers is None else whole(workers, "workers", least=1)
     try:
-        yield from threads.map(work, items)
+        yield
     finally:
-        threads.shutdown(cancel_futures=True)
+        _THREAD.cores = before
 
 
 def keep_to_one_core() -> None:
     """This thread is one of several workers, so it starts none of its own."""
-    _THREAD.alone = True
+    _THREAD.cores = 1
+
+
+@contextmanager
+def thread_pool() -> Iterator[ThreadPoolExecutor]:
+    """A thread for each core. When it is left, what has not begun is dropped."""
+    pool = ThreadPoolExecutor(cores(), initializer=keep_to_one_core)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def in_threads(work: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """The results in the order of the items."""
+    if len(items) < 2 or cores() == 1:
+        yield from map(work, items)
+    else:
+        with thread_pool() as pool:
+            yield from pool.map(work, items)

@@ -17,7 +17,7 @@ def test_searching_around_the_hosts_finds_the_cheapest_paths(seed, monkeypatch):
     network, random = LayeredNetwork(scenario), np.random.default_rng(seed)
     price = random.exponential(size=len(network.capacity))
     price *= random.choice([0, 1, np.inf], len(price), p=[0.3, 0.7 - seed / 12, seed / 12])
-    pricer = Pricer(network, cores=2)
+    pricer = Pricer(network)
     lower, columns = pricer.quote(Tariff(price))
 
     least = [naive.cheapest_route(scenario, flow, price) for flow in scenario.flows]

@@ -29,7 +29,7 @@ from chaincast.planning.restricted.fixed import FixedRouting
 from chaincast.planning.restricted.hosts import network_for
 from chaincast.progress import Progress, part_of, phase
 from chaincast.workers.sharing import share_out
-from chaincast.workers.threads import cores_for
+from chaincast.workers.threads import using
 
 
 def capacity(
@@ -59,10 +59,11 @@ def capacity(
     """
     kinds = kinds_of(survive) | (set(PARTS) if failures else set())
     check_cluster(cluster, kinds)
-    planner = Planner(scenario, policy, split_multicast, gap, time_limit, deadlines, workers)
-    plan = planner.plan(part_of(progress, 0.0, 0.1) if kinds else progress)
-    if kinds:
-        planner.sweep(plan, kinds, part_of(progress, 0.1, 0.9), cluster=cluster)
+    with using(workers):
+        planner = Planner(scenario, policy, split_multicast, gap, time_limit, deadlines)
+        plan = planner.plan(part_of(progress, 0.0, 0.1) if kinds else progress)
+        if kinds:
+            planner.sweep(plan, kinds, part_of(progress, 0.1, 0.9), cluster=cluster)
     return plan
 
 
@@ -89,10 +90,8 @@ class Planner:
         gap: float | None = None,
         time_limit: float | None = None,
         deadlines: bool = False,
-        workers: int | None = None,
     ) -> None:
         require_scenario(scenario)
-        self._cores = cores_for(workers)
         self.policy, self.deadlines = policy, bool(deadlines)
         self._traits = traits = traits_of(DEFAULT_POLICY if policy is None else policy)
         self.seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
@@ -103,7 +102,7 @@ class Planner:
         if split_multicast or traits.backpressure:
             scenario = scenario.split_multicast()
         self.network = network_for(scenario, traits.hosts)
-        self.solver = Solver(self.network, deadlines, self._cores)
+        self.solver = Solver(self.network, deadlines)
         self._fixed = None
         # The best plan's own routes need no second look, unless they meet other terms.
         if traits.routes and (traits.restricted or scenario.traces or deadlines):
@@ -149,13 +148,7 @@ class Planner:
         """A planner for which deadlines bind if they do not here, and the other way round."""
         limit = max(self.seconds, 0.0) if self.seconds < math.inf else None
         return Planner(
-            self.network.scenario,
-            self.policy,
-            False,
-            self.gap,
-            limit,
-            not self.deadlines,
-            self._cores,
+            self.network.scenario, self.policy, False, self.gap, limit, not self.deadlines
         )
 
     def resized(self, capacity: Floats) -> Solution:
@@ -166,7 +159,7 @@ class Planner:
         network, capacity, owed = left
         solver = self.solver
         if network is not self.network:
-            solver = Solver(network, self.deadlines, self._cores)
+            solver = Solver(network, self.deadlines)
         fixed = self.fixed.on(network, capacity) if self.fixed else None
         rates = self.base.rates * owed
         last = self._solve(solver, rates, capacity, self.base.solution, fixed)
@@ -197,7 +190,7 @@ class Planner:
         outages = list_outages(scenario, kinds)
         with self.on_the_clock() as seconds:
             work = partial(self._after_each, time.time() + seconds)
-            solve = partial(share_out, work, self._cores, cluster)
+            solve = partial(share_out, work, cluster)
             plan.failures, self.inquiry.worst = single_failures(
                 self.network, base, outages, solve, progress, most
             )

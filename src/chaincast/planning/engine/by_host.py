@@ -60,7 +60,7 @@ class ByHost:
         possible = 0 < hubs * self._vertices <= _LARGEST_TABLE
         self.arc_visits = self._searching + self._choosing if possible else np.inf
 
-    def paths(self, cost: Floats, order: Order, until: float, cores: int) -> list[Columns]:
+    def paths(self, cost: Floats, order: Order, until: float) -> list[Columns]:
         shape = (self._nodes, len(self._arcs))
         via = np.empty((len(self._arcs), self._vertices), np.int32)
         hubs = Hubs(self._arcs, np.empty(shape), np.empty(shape), via)
@@ -75,9 +75,9 @@ class ByHost:
             return list_paths(order._replace(flows=flows), self._vertices, self._first_arc, fill)
 
         jobs = _jobs(np.arange(len(self._arcs)), self._searching)
-        list(in_threads(search, jobs, cores))
+        list(in_threads(search, jobs))
         jobs = _jobs(self._flows, self._choosing)
-        return list(in_threads(choose, jobs, cores))
+        return list(in_threads(choose, jobs))
 
 
 def _jobs(items: Ints, arc_visits: float) -> list[Ints]:

@@ -28,7 +28,7 @@ class BySource:
         self._jobs = np.split(flows, sources[per_job::per_job])
         self.arc_visits = len(sources) * len(self._graph.arcs)
 
-    def paths(self, cost: Floats, order: Order, until: float, cores: int) -> list[Columns]:
+    def paths(self, cost: Floats, order: Order, until: float) -> list[Columns]:
         vertices = len(self._graph.first_out) - 1
 
         def job(flows: Ints) -> Columns:
@@ -37,7 +37,7 @@ class BySource:
             fill = partial(_quote_paths, self._graph, cost, search, wanted)
             return list_paths(order._replace(flows=flows), vertices, self._first_arc, fill)
 
-        return list(in_threads(job, self._jobs, cores))
+        return list(in_threads(job, self._jobs))
 
 
 @entry

@@ -22,7 +22,7 @@ from chaincast.routing.layers import LayeredNetwork, arc_costs
 from chaincast.routing.timed.batch import Batch
 from chaincast.routing.timed.finder import Terms, TimedFinder
 from chaincast.routing.trees.finder import TreeFinder
-from chaincast.workers.threads import cores_for, in_threads
+from chaincast.workers.threads import cores, in_threads
 
 _WORTH_HOSTS = 2
 """Searching around the hosts must save this factor, as a source's search can stop early."""
@@ -68,14 +68,13 @@ class Pricer:
         self,
         network: LayeredNetwork,
         deadlines: bool = False,
-        cores: int | None = None,
         by_source: bool = False,
     ) -> None:
         """With ``deadlines``, only routes that are in time count.
 
         With ``by_source``, a tie between paths falls the same way whatever the other flows are.
         """
-        self.network, self.cores = network, cores_for(cores)
+        self.network = network
         limits = delay_limits(network.scenario) if deadlines else np.empty(0)
         self.limits = limits if np.isfinite(limits).any() else None
         requests = network.requests
@@ -163,12 +162,12 @@ class Pricer:
 
         # A few large chains each use all cores, and many small ones get a core each.
         largest = max((search.arc_visits for search in self._searches), default=0)
-        spread = self.arc_visits > max(largest * self.cores, ARCS_PER_JOB)
+        spread = self.arc_visits > ARCS_PER_JOB and self.arc_visits > largest * cores()
 
         def paths(search: BySource | ByHost) -> list[Columns]:
-            return search.paths(cost[search.chain], order, until, self.cores)
+            return search.paths(cost[search.chain], order, until)
 
-        found = in_threads(paths, self._searches, self.cores if spread else 1)
+        found = in_threads(paths, self._searches) if spread else map(paths, self._searches)
         parts = [part for each in found for part in each]
         return (
             parts if self.limits is None else [self._in_time(p, cost, order, until) for p in parts]

@@ -56,11 +56,9 @@ class Solution(NamedTuple):
 class Solver:
     """Solves one network for any rates and capacities, optionally from earlier routes."""
 
-    def __init__(
-        self, network: LayeredNetwork, deadlines: bool = False, cores: int | None = None
-    ) -> None:
+    def __init__(self, network: LayeredNetwork, deadlines: bool = False) -> None:
         self.network = network
-        self.pricer = Pricer(network, deadlines, cores)
+        self.pricer = Pricer(network, deadlines)
 
     def solve(
         self,
@@ -77,14 +75,15 @@ class Solver:
         Without a ``gap``, it gets within 1%, and then closes the bracket if that is cheap or
         ``time_limit`` allows it.
         """
-        with phase("Planning", progress) as tell, suppress(OutOfTimeError):
+        with phase("Planning", progress) as tell:
             goal = max(gap or 0.0, EXACT / 100)
             search = _LargestFactor(self.pricer, rates, capacity, goal, time_limit, tell)
             search.begin(start)
-            if not search.closed() and (start is None or gap or len(capacity) > SMALL):
-                search.spread()
-            if not search.closed():
-                search.close(limited=gap is None and time_limit == math.inf)
+            with suppress(OutOfTimeError):
+                if not search.closed() and (start is None or gap or len(capacity) > SMALL):
+                    search.spread()
+                if not search.closed():
+                    search.close(limited=gap is None and time_limit == math.inf)
         return search.solution()
 
 
@@ -119,7 +118,8 @@ class _LargestFactor(Generation):
             columns = columns._replace(share=np.where(carried < 1 - 1e-12, 1 - carried, 0.0))
             columns = pool.concatenate([kept, pool.select(columns, columns.share > 0)])
         if self._adopt(columns, price, quotes) and start is not None:
-            self.quote(start.price * self.alive, self.best)
+            with suppress(OutOfTimeError):
+                self.quote(start.price * self.alive, self.best)
 
     def _mend(self, start: Solution) -> bool:
         """Begin with new paths for the broken ones alone. False if that is not the way."""

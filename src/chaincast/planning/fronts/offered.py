@@ -27,7 +27,7 @@ from chaincast.planning.engine.pricing import Pricer, Quotes, Tariff
 from chaincast.planning.fronts.aims import Aims
 from chaincast.planning.fronts.fitting import ROUNDING, Fitter
 from chaincast.planning.fronts.springs import new_springs, settle
-from chaincast.progress import Phase, Progress, phase
+from chaincast.progress import Phase, Progress, narrowed, phase
 
 _BLEND = -1
 """In place of an aim's number: all of them at once."""
@@ -75,16 +75,17 @@ def best_routing(
     The answer is never worse than ``start``. ``gap`` and ``time_limit`` are as for the factor.
     With ``limited``, a large linear program is given up whatever they say.
     """
-    with phase("Routing", progress) as tell, contextlib.suppress(OutOfTimeError):
+    with phase(f"Routing for the least {'delay' if cost is None else 'cost'}", progress) as tell:
         search = _Offered(pricer, demand, capacity, cost, gap, time_limit, tell)
-        columns = search.begin(start)
-        if not search.all_closed():
-            columns = search.spread(columns)
-            if gap:
+        with contextlib.suppress(OutOfTimeError):
+            columns = search.begin(start)
+            if not search.all_closed():
+                columns = search.spread(columns)
+                if gap:
+                    search.estimate()
+            if not search.all_closed():
+                search.close(columns, limited or (gap is None and time_limit == math.inf))
                 search.estimate()
-        if not search.all_closed():
-            search.close(columns, limited or (gap is None and time_limit == math.inf))
-            search.estimate()
     return search.routing()
 
 
@@ -153,10 +154,11 @@ class _Offered(Generation):
                 self.try_routes(columns)
             quotes = self.search(blend._replace(price=self.open(blend.price + price)), columns)
             self.blend_bound = max(self.blend_bound, self._proved(price, quotes))
-            self._report(turn / (turn + 20))
 
             value = base @ (self.rates[columns.flow] * columns.share)
             excess = (springs.excess * self.per_work).max()
+            astray = max(abs(1 - self.blend_bound / (float(value) or 1.0)), excess)
+            self._report(0.85 * max(narrowed(astray, 3e-3), turn / 100))
             near = abs(value - self.blend_bound) <= 3e-3 * value or not len(quotes.columns.flow)
             if (near and excess < (0.03 if brief else _MARGIN)) or self.all_closed():
                 break

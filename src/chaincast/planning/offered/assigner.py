@@ -38,6 +38,7 @@ from chaincast.planning.restricted.hosts import network_for
 from chaincast.progress import Progress, part_of
 from chaincast.routing.layers import LayeredNetwork
 from chaincast.workers.sharing import share_out
+from chaincast.workers.threads import using
 
 OBJECTIVES = ("delay", "cost")
 
@@ -85,12 +86,13 @@ def assign(
     slot = max(sample_slots(scenario.traces), key=lambda slot: scenario.rates_at(slot).sum())
     sample = sample_label(scenario.traces, slot) or None
     terms = Terms(minimize, ceiling, scale, bool(deadlines), policy, sample)
-    assigner = Assigner(network, terms, fixed, gap, seconds, workers)
-    answer = assigner.assignment(scale * scenario.rates_at(slot), kinds, progress, cluster)
-    if sample:
-        busiest = f"{sample} is the trace's busiest sample: it has the most traffic in all."
-        answer.notes = (busiest, *answer.notes)
-        answer.harder_sample = assigner.hardest_sample() if answer.carried == 1 else None
+    assigner = Assigner(network, terms, fixed, gap, seconds)
+    with using(workers):
+        answer = assigner.assignment(scale * scenario.rates_at(slot), kinds, progress, cluster)
+        if sample:
+            busiest = f"{sample} is the trace's busiest sample: it has the most traffic in all."
+            answer.notes = (busiest, *answer.notes)
+            answer.harder_sample = assigner.hardest_sample() if answer.carried == 1 else None
     if len(scenario.flows) > stated:
         answer.notes += (f"{policy} sends multicast as unicasts, so each copy counts as offered.",)
     return answer
@@ -104,12 +106,11 @@ class Assigner:
         fixed: FixedRouting | None,
         gap: float | None = None,
         seconds: float = math.inf,
-        workers: int | None = None,
     ) -> None:
         self._network, self._terms, self._fixed, self._gap = network, terms, fixed, gap
         self._until = time.time() + seconds
         """By the calendar, which the machines of a cluster share."""
-        self._pricer = Pricer(network, terms.deadlines, workers)
+        self._pricer = Pricer(network, terms.deadlines)
         self._cost = running_costs(network.scenario)
         self._priority = np.array([flow.priority for flow in network.scenario.flows])
 
@@ -143,7 +144,7 @@ class Assigner:
         network, rates, room = left.network, rates * left.owed, left.capacity * self._terms.ceiling
         pricer = self._pricer
         if network is not self._network:
-            pricer = Pricer(network, self._terms.deadlines, pricer.cores)
+            pricer = Pricer(network, self._terms.deadlines)
         if self._fixed:
             routing, load = _as_it_comes(
                 pricer, self._fixed.on(network, left.capacity), rates, room
@@ -172,8 +173,8 @@ class Assigner:
         cluster: Any,
     ) -> list[Shortfall]:
         """Worst first."""
-        start, cores = intact.routing.columns, self._pricer.cores
-        work = partial(share_out, partial(self._after_each, intact.rates, start), cores, cluster)
+        start = intact.routing.columns
+        work = partial(share_out, partial(self._after_each, intact.rates, start), cluster)
         failures = [self._shortfall(outage, intact) for outage in outages]
         try_each(outages, in_use(self._network, start), work, failures, worst, progress)
         return sorted(failures, key=lambda each: (round(each.carried, 9), -(each.mean_delay or 0)))

@@ -6,12 +6,14 @@ wherever a proof by the planner says the opposite.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from chaincast.compiled.arrays import Floats
 from chaincast.display import share_of_all
+from chaincast.model.flow import OnOff
 from chaincast.model.policy import MANUAL, Traits
 from chaincast.model.terms import ROUNDING, crossing_slots
 from chaincast.model.trace import cycle_of
@@ -23,6 +25,8 @@ from chaincast.simulation.results.timeline import FlowCheck, Timeline
 _FEWEST_WINDOWS = 32
 _FEWEST_PACKETS = 200
 _FEWEST_CHECKS = 8
+_FEWEST_SPELLS = 100
+"""A run that has met no rare burst yet looks calm, so it must have had time for so many."""
 
 _BRIM = 0.995
 """Without a proof that the rates fit, a run with a fuller resource is not called stable."""
@@ -82,6 +86,7 @@ class Judge:
         self._cycle = cycle_of(network.scenario.traces)
         self._steady = all(flow.arrivals == "constant" for flow in network.scenario.flows)
         self._changing = bool(network.scenario.events)
+        self._network = network
         self.settling = crossing_slots(network.scenario) + 25
 
     def verdict(self, course: Course, stopped_early: bool, alpha: float | None) -> Verdict:
@@ -115,13 +120,25 @@ class Judge:
         if self._changing or self._cycle:
             return ""
         seen, timeline = self._seen(course, False), course.timeline
-        if seen and known_within(timeline.delay[timeline.slot > warmup], precision):
+        long_enough = course.slot - warmup >= _FEWEST_SPELLS * self._longest_spell
+        if seen and long_enough and known_within(timeline.delay[timeline.slot > warmup], precision):
             known = f"its mean delay was known to within {100 * precision:g}%"
             return known if self.verdict(course, False, alpha).stable else ""
         if seen is False and not self._terms.admitting:
             over = self._prover.headroom(course.capacity, course.slot).most < 1 - ROUNDING
             return "it was seen and proved to be unstable" if over else ""
         return ""
+
+    @cached_property
+    def _longest_spell(self) -> float:
+        """The slots of the longest burst with its silence, or of the slowest packet's service."""
+        network = self._network
+        kinds = [flow.arrivals for flow in network.scenario.flows]
+        cycles = [each.on + each.off for each in kinds if isinstance(each, OnOff)]
+        arcs = network.layers.joined.arcs[network.busy_arcs]
+        capacity = network.capacity[arcs["resource"]]
+        service = (arcs["work"][capacity > 0] / capacity[capacity > 0]).max(initial=0.0)
+        return float(max([service, *cycles]))
 
     def _seen(self, course: Course, stopped_early: bool) -> bool | None:
         cycle, settling = self._cycle, self.settling

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from functools import partial
 from typing import Any
 
 from chaincast.experiments.grid import Experiment, Job, Row, run_job
 from chaincast.workers.cluster import on_cluster
-from chaincast.workers.threads import keep_to_one_core
+from chaincast.workers.threads import thread_pool
 
 Report = Callable[[float], None]
 """Told how many jobs' worth of work is done."""
@@ -18,10 +18,7 @@ Report = Callable[[float], None]
 _RESUME = "repeat the command to resume"
 
 
-def run_locally(
-    experiment: Experiment, jobs: list[Job], workers: int, report: Report
-) -> Iterator[Row]:
-    """Threads are enough, since the engine runs without the GIL."""
+def run_locally(experiment: Experiment, jobs: list[Job], report: Report) -> Iterator[Row]:
     shares = dict.fromkeys(jobs, 0.0)
     stop = threading.Event()
 
@@ -33,18 +30,17 @@ def run_locally(
 
         return run_job(experiment, job, note)
 
-    pool = ThreadPoolExecutor(workers, initializer=keep_to_one_core)
-    try:
-        pending = {pool.submit(work, job) for job in jobs}
-        while pending:
-            done, pending = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED)
-            yield from (
-                future.result() for future in sorted(done, key=lambda f: bool(f.exception()))
-            )
-            report(sum(shares.values()))
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
+    with thread_pool() as pool:
+        try:
+            pending = {pool.submit(work, job) for job in jobs}
+            while pending:
+                done, pending = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED)
+                yield from (
+                    each.result() for each in sorted(done, key=lambda f: bool(f.exception()))
+                )
+                report(sum(shares.values()))
+        finally:
+            stop.set()
 
 
 def run_on_cluster(
