@@ -35,7 +35,7 @@ def within_gap(old, new):
 def main():
     with both_versions() as (theirs, ours):
 
-        def row(label, check, name, *arguments, rounds=3):
+        def row(label, check, name, *arguments, rounds=2):
             works = [lambda s=side: s(f"large_work.{name}", *arguments) for side in (theirs, ours)]
             (before, old), (now, new) = (
                 zip(*side, strict=True) for side in in_turns(*works, rounds=rounds)

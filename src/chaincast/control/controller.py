@@ -71,7 +71,8 @@ class Controller:
         self._slot = 0
         router, self._unaided = self._router, self._router.aids[-1]
         sample = (self._gates[-1], self._unaided, router.terminals, (0,) * 5)
-        self._route_path = bound(live.route_path, router.paths, self._queues, *sample)
+        self._lean = live.lean(self._queues)
+        self._route_path = bound(live.route_path, router.paths, self._lean, *sample)
         self._earn = bound(live.earn_for_path, router.paths, self._queues, *sample)
         self._clock = clock if callable(clock) else time.monotonic if clock else None
         self._started, self._ticks = self._clock() if self._clock else 0.0, 0
@@ -162,7 +163,7 @@ class Controller:
             if flags & live.ADMIT:
                 self._earn(paths, self._queues, gate, self._unaided, target.terminals, request)
             length, admitted, count = self._route_path(
-                paths, self._queues, gate, aid, target.terminals, request
+                paths, self._lean, gate, aid, target.terminals, request
             )
             route = None if length == NONE else paths.route[:length]
             return self._decision(target, route, count, left - admitted, flags)

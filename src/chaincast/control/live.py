@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from chaincast.compiled.arrays import NONE, Ints, Record, Records
 from chaincast.compiled.jit import entry
 from chaincast.control.admission import book_class, earn, runs_low, set_pressure, spend
@@ -13,6 +15,12 @@ from chaincast.routing.layers import graph_of
 from chaincast.routing.paths.astar import Prices
 
 ADMIT, SPLIT, BOOK = 1, 2, 4
+
+
+def lean(queues: VirtualQueues) -> VirtualQueues:
+    """The same queues, less the arrays that ``route_path`` does not read. Each slows a call."""
+    unread: dict[str, Any] = dict.fromkeys(("waiting", "pressure", "idle", "alive_until"))
+    return queues._replace(**unread)
 
 
 @entry

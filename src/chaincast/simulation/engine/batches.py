@@ -71,4 +71,6 @@ def free_batch(pool: Pool, index: int) -> None:
 def finishing(count: int, work: float, effort: float, capacity: float) -> int:
     """How many of ``count`` packets ``effort`` completes. Three thirds fit one slot."""
     enough = effort + 1e-9 * work + 1e-13 * capacity
-    return count if count * work <= enough else min(int(enough / work), count - 1)
+    if count * work <= enough:
+        return count
+    return 0 if enough < work else min(int(enough / work), count - 1)

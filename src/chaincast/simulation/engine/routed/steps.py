@@ -31,6 +31,9 @@ A route is known by its root, a step that stands for the start and counts the ``
 the pool's ``runs`` as its ``parent``.
 """
 
+_CACHED_BATCHES = 1024
+"""So few stay in the processor's cache by themselves."""
+
 
 @inline
 def new_step(pool: Pool, vertex: int, root: int) -> int:
@@ -112,7 +115,7 @@ def release_route(pool: Pool, root: int) -> None:
 @inline
 def look_ahead(batches: Records, steps: Records, index: int) -> None:
     """Have the step of the next batch in a list fetched, and the batch after it."""
-    if index != NONE:
+    if len(batches) > _CACHED_BATCHES and index != NONE:
         prefetch(batches, batches[index].next)
         prefetch(steps, batches[index].step)
         prefetch(steps, batches[index].step + 1)
