@@ -1,5 +1,6 @@
 """Large work beside the first release, in turns: its wall time over ours, on all cores."""
 
+import os
 import statistics
 
 import numpy as np
@@ -33,9 +34,12 @@ def within_gap(old, new):
 
 
 def main():
+    """``PART`` in the environment keeps the rows whose labels hold it."""
     with both_versions() as (theirs, ours):
 
         def row(label, check, name, *arguments, rounds=2):
+            if os.environ.get("PART", "") not in label:
+                return
             works = [lambda s=side: s(f"large_work.{name}", *arguments) for side in (theirs, ours)]
             (before, old), (now, new) = (
                 zip(*side, strict=True) for side in in_turns(*works, rounds=rounds)
@@ -55,7 +59,7 @@ def main():
         for name in ("mesh of 1,500", "world"):
             row(f"capacity to 1%, {name}", within_gap, "capacity", name)
         starter = cli("example", "--network=sndlib/nobel-eu").stdout
-        row("study of nobel-eu, as 'example --network' writes it", None, "study", starter)
+        row("study of nobel-eu, from 'example --network'", None, "study", starter)
         row("study of nobel-eu in Gbps, with no functions", None, "study", NOBEL_IN_GBPS)
         file = "{cases}/paper-multicast.yaml"
         row("the first simulate", None, "first_use", "simulate", file, "--load=.8", "--slots=10000")

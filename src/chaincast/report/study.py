@@ -11,7 +11,7 @@ from typing import Any
 from chaincast.compiled.ahead import compiling_ahead
 from chaincast.formats.scenario.loader import load
 from chaincast.model.scenario import Scenario
-from chaincast.planning.integer.program import compile_search
+from chaincast.planning.capacity.rehearsal import rehearse_study
 from chaincast.planning.purchase.duties import Goal
 from chaincast.planning.purchase.expander import goal_of
 from chaincast.progress import Progress, part_of, phase
@@ -59,7 +59,7 @@ def study(
     chosen = {key: value for key, value in given.items() if value is not None}
     folder = None if out is None else Path(out)
     goal = goal_of(growth, ceiling, survive, failure_ceiling)
-    with using(workers), compiling_ahead(compile_search, "planning.integer.branching"):
+    with using(workers), compiling_ahead(rehearse_study, "planning.integer.branching"):
         result, grounds = ask(
             loaded, folder, chosen, goal, seed, force, part_of(progress, 0.0, 0.95)
         )
