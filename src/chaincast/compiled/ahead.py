@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -17,10 +18,12 @@ _HOME = str(Path(__file__).parents[2])
 def compiling_ahead(use: Callable[[], None], module: str) -> Iterator[None]:
     """Call ``use`` in another process, unless the kernels of ``module`` are cached already.
 
-    Nothing waits for it: what it has not finished in time is compiled here as usual.
+    Nothing waits for it: what it has not finished in time is compiled here as usual. A worker
+    thread starts none, or there would be one for each.
     """
     folder, helper = cache_folder(module), None
-    if folder and sys.executable and not any(folder.rglob("*.nbc")):
+    main = threading.current_thread() is threading.main_thread()
+    if main and folder and sys.executable and not any(folder.rglob("*.nbc")):
         code = "import sys; sys.path[0] = sys.argv[1]; "
         code += f"from {use.__module__} import {use.__name__} as use; use()"
         quiet = subprocess.DEVNULL

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import time
 from typing import Any
@@ -21,7 +22,7 @@ class _Listener(event.Listener):  # type: ignore[misc]
     def __init__(self) -> None:
         self._said, self._outermost = False, None
         self._sizes: dict[Any, int] = {}
-        self._total = 0
+        self._total, self._collecting = 0, False
 
     def on_start(self, compiling: Any) -> None:
         dispatcher = compiling.data["dispatcher"]
@@ -31,12 +32,16 @@ class _Listener(event.Listener):  # type: ignore[misc]
             COMPILER.phase = Phase("Compiling for this machine")
             COMPILER.phase(0.0)
             self._say()
+            self._collecting = gc.isenabled()
+            gc.disable()  # Looking for cycles would take a tenth of the compiler's time.
 
     def on_end(self, compiling: Any) -> None:
         dispatcher, phase = compiling.data["dispatcher"], COMPILER.phase
         if phase and dispatcher is self._outermost:
             COMPILER.seconds += time.monotonic() - phase.started
             COMPILER.phase = self._outermost = None
+            if self._collecting:
+                gc.enable()
         elif phase and self._sizes.pop(dispatcher, None):
             phase(_BEFORE_MACHINE_CODE * (1 - sum(self._sizes.values()) / self._total))
 

@@ -11,13 +11,13 @@ from typing import Any
 from chaincast.compiled.ahead import compiling_ahead
 from chaincast.formats.scenario.loader import load
 from chaincast.model.scenario import Scenario
-from chaincast.planning.capacity.rehearsal import rehearse_study
 from chaincast.planning.purchase.duties import Goal
 from chaincast.planning.purchase.expander import goal_of
 from chaincast.progress import Progress, part_of, phase
 from chaincast.report.findings import Study
 from chaincast.report.questions import ask
 from chaincast.simulation.defaults import SEED
+from chaincast.simulation.rehearsal import rehearse_study
 from chaincast.workers.threads import using
 
 

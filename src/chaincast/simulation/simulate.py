@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 
+from chaincast.compiled.ahead import compiling_ahead
 from chaincast.errors import ChaincastError, number, whole
 from chaincast.model.checks import limits
 from chaincast.model.policy import DEFAULT_POLICY
@@ -14,6 +15,7 @@ from chaincast.model.trace import cycle_of
 from chaincast.progress import Progress, phase
 from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED, SLOTS
 from chaincast.simulation.own_policy import Policy
+from chaincast.simulation.rehearsal import rehearse_run
 from chaincast.simulation.results.run import Run
 from chaincast.simulation.stepping import Simulation
 
@@ -78,24 +80,30 @@ def simulate(
     slots = default_slots(scenario) if slots is None else slots
     slots = whole(slots, "slots", least=1, most=limits.SLOTS)
     precision = precision_of(precision)
-    simulation = Simulation(
-        scenario,
-        policy,
-        scheduler,
-        seed=seed,
-        load=load,
-        scale=scale,
-        split_multicast=split_multicast,
-        admit=admit,
-        slots=slots,
-        warmup=default_warmup(scenario, slots)
-        if warmup is None
-        else whole(warmup, "warmup", most=slots - 1),
-        trees=trees,
-        eta=eta,
-        memory_limit=memory_limit,
-        routes=routes,
-    )
+    with compiling_ahead(rehearse_run, "planning.fronts.balance"):
+        simulation = Simulation(
+            scenario,
+            policy,
+            scheduler,
+            seed=seed,
+            load=load,
+            scale=scale,
+            split_multicast=split_multicast,
+            admit=admit,
+            slots=slots,
+            warmup=default_warmup(scenario, slots)
+            if warmup is None
+            else whole(warmup, "warmup", most=slots - 1),
+            trees=trees,
+            eta=eta,
+            memory_limit=memory_limit,
+            routes=routes,
+        )
+        _run(simulation, slots, precision, progress)
+    return simulation.result()
+
+
+def _run(simulation: Simulation, slots: int, precision: float, progress: Progress | None) -> None:
     chunk = 1
     with phase("Simulating", progress) as tell:
         for look in _LOOKS if precision else _LOOKS[-1:]:
@@ -108,4 +116,3 @@ def simulate(
                 tell(simulation.slot / slots)
             if end == slots or simulation.stopped_early or simulation._settles(precision):  # noqa: SLF001
                 break
-    return simulation.result()
