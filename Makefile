@@ -8,7 +8,7 @@ demo: .venv/.run
 	$(BIN)/chaincast study out/video.yaml --out out/video --force
 
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
