@@ -54,8 +54,8 @@ def study(
         "loads": loads,
         "replications": replications,
         "slots": slots,
+        "precision": precision,
     }
-    given |= {"precision": precision}
     chosen = {key: value for key, value in given.items() if value is not None}
     folder = None if out is None else Path(out)
     goal = goal_of(growth, ceiling, survive, failure_ceiling)

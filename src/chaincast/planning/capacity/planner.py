@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from typing import Any
@@ -189,23 +189,19 @@ class Planner:
             base = self.changed(remains(self.network))
         outages = list_outages(scenario, kinds)
         with self.on_the_clock() as seconds:
-            work = partial(self._after_each, time.time() + seconds)
+            work = partial(self._after, time.time() + seconds)
             solve = partial(share_out, work, cluster)
             plan.failures, self.inquiry.worst = single_failures(
                 self.network, base, outages, solve, progress, most
             )
         plan.notes += tuple(notes_on(scenario, kinds))
 
-    def _after_each(self, until: float, outages: Sequence[Outage]) -> list[tuple[Failure, Floats]]:
+    def _after(self, until: float, outage: Outage) -> tuple[Failure, Floats]:
         """``until`` is by the calendar, which the machines of a cluster share."""
-        own, network, found = copy.copy(self), self.network, []
+        own, network = copy.copy(self), self.network
         own.seconds = until - time.time()
-        for outage in outages:
-            solved = own.changed(remains(network, outage))
-            found.append(
-                (failure_of(network, outage, solved.solution), solved.offered_load(network))
-            )
-        return found
+        solved = own.changed(remains(network, outage))
+        return failure_of(network, outage, solved.solution), solved.offered_load(network)
 
     def affordable_solves(self, seconds: float) -> int:
         """How many variations can be solved in about that time. An estimate, with no clock."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -174,19 +174,14 @@ class Assigner:
     ) -> list[Shortfall]:
         """Worst first."""
         start = intact.routing.columns
-        work = partial(share_out, partial(self._after_each, intact.rates, start), cluster)
+        work = partial(share_out, partial(self._after, intact.rates, start), cluster)
         failures = [self._shortfall(outage, intact) for outage in outages]
         try_each(outages, in_use(self._network, start), work, failures, worst, progress)
         return sorted(failures, key=lambda each: (round(each.carried, 9), -(each.mean_delay or 0)))
 
-    def _after_each(
-        self, rates: Floats, start: Columns, outages: Sequence[Outage]
-    ) -> list[tuple[Shortfall, Floats]]:
-        found = []
-        for outage in outages:
-            after = self._carry(remains(self._network, outage), rates, start)
-            found.append((self._shortfall(outage, after), after.load))
-        return found
+    def _after(self, rates: Floats, start: Columns, outage: Outage) -> tuple[Shortfall, Floats]:
+        after = self._carry(remains(self._network, outage), rates, start)
+        return self._shortfall(outage, after), after.load
 
     def _shortfall(self, outage: Outage, after: Carried) -> Shortfall:
         flows = self._network.scenario.flows
