@@ -15,7 +15,7 @@ from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.trace import cycle_of, sample_label
 from chaincast.planning.capacity.load import resolve_scale
 from chaincast.planning.capacity.plan import Plan
-from chaincast.progress import Progress, phase
+from chaincast.progress import phase
 from chaincast.switches.lab.child import Child
 from chaincast.switches.lab.inside import Experiment, Readings
 from chaincast.switches.lab.programs import parse_commands
@@ -35,7 +35,6 @@ def lab(
     scenario: Scenario,
     terms: Terms,
     programs: tuple[Sequence[str], Sequence[str], Sequence[str]] = ((), (), ()),
-    progress: Progress | None = None,
 ) -> Measurement:
     """``programs`` are functions, sources and sinks, each as NAME=COMMAND."""
     require_scenario(scenario)
@@ -55,7 +54,7 @@ def lab(
     ours = ~np.isin(owners, [scenario.flow_index(name) for name in commands.sources])
     times, owners = times[ours], owners[ours]
     schedule = array("d", times.tolist()), array("q", owners.tolist())
-    readings = _play(Experiment(sizing, terms.policy, seconds, *schedule, commands), progress)
+    readings = _play(Experiment(sizing, terms.policy, seconds, *schedule, commands))
     terms = terms._replace(scale=scale, seconds=seconds)
     return Measurement(
         scenario, terms, sizing, (times, owners), commands, readings, prediction, notes
@@ -81,9 +80,9 @@ def _from_the_hardest_sample(
     return replace(scenario, traces=turned)
 
 
-def _play(experiment: Experiment, progress: Progress | None) -> Readings:
+def _play(experiment: Experiment) -> Readings:
     with (
-        phase("Sending frames", progress) as tell,
+        phase("Sending frames") as tell,
         contextlib.closing(Child("inside", isolation())) as inside,
     ):
         inside.tell(experiment)
