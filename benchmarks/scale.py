@@ -13,6 +13,14 @@ from benchmarks.networks import backbone
 from chaincast.planning.restricted.fixed import fewest_hop_routes
 from chaincast.routing.layers import LayeredNetwork
 
+PLANS = [
+    ("gabriel/500/0", 10_000, False),
+    ("gabriel/500/0", 10_000, True),
+    ("backbone/world", 100_000, False),
+    ("backbone/world", 100_000, True),
+    ("backbone/world", 1_000_000, False),
+]
+
 
 def fit(scenario, random):
     """Size the links to about their fewest-hop load, so that most are near their limit at once."""
@@ -37,24 +45,22 @@ def fit(scenario, random):
 
 def warm_up():
     chaincast.simulate(case("paper-multicast"), load=0.5, slots=10)
+    str(chaincast.capacity(case("paper-shrink")))
 
 
 def plan(key, flows, fitted):
+    """The seconds for the factor, for the routes of least delay, and for the rest of the text."""
     random = np.random.default_rng(1)
     scenario = backbone(key, flows, random=random)
     scenario = fit(scenario, random) if fitted else scenario
     warm_up()
-    seconds, result = timed(lambda: chaincast.capacity(scenario, gap=0.01), time.perf_counter)
+    first, result = timed(lambda: chaincast.capacity(scenario, gap=0.01), time.perf_counter)
+    second, _ = timed(lambda: result.mean_delay, time.perf_counter)
+    third, _ = timed(lambda: str(result), time.perf_counter)
+    assert result.upper_bound <= 1.01 * result.factor
+    assert result.mean_delay <= 1.01 * result.least_delay
     tight = sum(each.utilization > 0.95 for each in result.resources)
-    return seconds, result.upper_bound / result.factor - 1, tight, len(result.resources)
-
-
-def million():
-    """The factor and its proof alone. The routes of least delay would take far longer."""
-    scenario = backbone("backbone/world", 1_000_000)
-    warm_up()
-    seconds, result = timed(lambda: chaincast.capacity(scenario, gap=0.01), time.perf_counter)
-    return seconds, result.upper_bound / result.factor - 1
+    return result.factor, (first, second, third), tight, len(result.resources)
 
 
 def slots_per_second(scenario, policy, slots):
@@ -73,20 +79,13 @@ def simulate(name, policy):
 
 
 def main():
-    for key, flows in (("gabriel/500/0", 10_000), ("backbone/world", 100_000)):
-        for fitted in (False, True):
-            (seconds, gap, tight, count), memory = isolated(plan, key, flows, fitted)
-            label = f"plan {flows:,} flows on {key}, {'fitted' if fitted else 'equal'} links"
-            line(
-                label,
-                f"{seconds:.1f} s, {memory:,.0f} MB, gap {gap:.2%}, "
-                f"{tight:,} of {count:,} over 95% full",
-            )
-    (seconds, gap), memory = isolated(million)
-    line(
-        "plan a million flows on backbone/world",
-        f"{seconds:.0f} s, {memory:,.0f} MB, gap {gap:.2%}",
-    )
+    for key, flows, fitted in PLANS:
+        (factor, seconds, tight, count), memory = isolated(plan, key, flows, fitted)
+        line(
+            f"plan {flows:,} flows on {key}, {'fitted' if fitted else 'equal'} links",
+            f"factor {factor:.3g}, {' + '.join(f'{x:.1f}' for x in seconds)} s, {memory:,.0f} MB, "
+            f"{tight:,} of {count:,} over 95% full",
+        )
     for name, label in (
         ("germany50", "germany50 at 10 Gbps"),
         ("large", "500 nodes, 100 groups of 20"),

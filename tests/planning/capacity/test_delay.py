@@ -1,16 +1,18 @@
 """Delays and deadlines in the plan of the largest factor, and what its text promises."""
 
 import math
+import re
 from dataclasses import replace
 
 import pytest
 from enumerated import Program, random_scenario, route_delay
-from helpers import build, case, fault, flow, words
+from helpers import build, case, fault, flow, mesh, words
 
 import chaincast
 from chaincast import capacity
 from chaincast.planning.capacity import inquiry
 from chaincast.planning.capacity.planner import Planner
+from chaincast.planning.engine import master
 
 
 @pytest.mark.parametrize("deadlines", [False, True])
@@ -115,3 +117,15 @@ def test_callers_of_the_factor_do_not_pay_for_the_routes(monkeypatch):
     assert capacity(scenario, failures=True).factor == pytest.approx(3)
     chaincast.simulate(scenario, load=0.5, slots=10)
     chaincast.compare(scenario, ["ucnc", "nearest-source"], [0.5], 1, 10)
+
+
+def test_a_large_plan_is_told_whole_without_a_linear_program(monkeypatch):
+    scenario = mesh(200, 4000, capacity=30)
+    most = chaincast.assign(scenario, gap=0.001).carried
+    monkeypatch.setattr(master, "_LARGEST_LIMITED", 100)
+    monkeypatch.setattr(master.Master, "_enter_waiting", lambda _: pytest.fail("a program"))
+    plan = capacity(scenario, gap=0.01)
+    assert plan.mean_delay <= 1.01 * plan.least_delay
+    bracket = re.search(r"At least .*\((.*)%\) can be carried, and at most ([\d.]+)%", words(plan))
+    low, high = (float(each) / 100 for each in bracket.groups())
+    assert plan.factor < 0.99 * most < low <= 1.002 * most <= 1.002 * high < 1

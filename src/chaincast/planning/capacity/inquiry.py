@@ -34,6 +34,11 @@ class Inquiry:
         self.deadlines = planner.deadlines
         self.worst: WorstLoads | None = None
 
+    @property
+    def _limited(self) -> bool:
+        """The gap is asked of the factor. These answers try harder only for none, or by a clock."""
+        return self.planner.gap != 0 and self.planner.seconds == math.inf
+
     @cached_property
     def quickest(self) -> Quickest:
         """The routes of least mean delay among those that reach the factor."""
@@ -41,8 +46,7 @@ class Inquiry:
         if not planner.optimises:
             return Quickest(solution.columns, math.nan)
         with planner.on_the_clock() as seconds:
-            limited = planner.gap != 0 and seconds == math.inf
-            return quickest_routes(planner.solver.pricer, solution, rates, seconds, limited)
+            return quickest_routes(planner.solver.pricer, solution, rates, seconds, self._limited)
 
     @cached_property
     def late(self) -> list[LateFlow]:
@@ -75,7 +79,8 @@ class Inquiry:
             deadlines=self.deadlines, policy=planner.policy, sample=sample and sample.label
         )
         with planner.on_the_clock() as seconds:
-            assigner = Assigner(planner.network, terms, planner.fixed, planner.gap, seconds)
+            effort = (planner.gap, seconds, self._limited)
+            assigner = Assigner(planner.network, terms, planner.fixed, *effort)
             return assigner.assignment(planner.base.rates)
 
     @cached_property

@@ -59,6 +59,12 @@ def select(columns: Columns, keep: Flags | None = None) -> Columns:
     return take(columns, kept[np.argsort(columns.flow[kept], kind="stable")])
 
 
+def renewed(columns: Columns, new: Columns) -> Columns:
+    """The routes in use and the new ones, in the order of their flows."""
+    keep = np.concatenate((columns.share > 0, np.ones(len(new.flow), bool)))
+    return select(concatenate([columns, new]), keep)
+
+
 def distinct(columns: Columns) -> Columns:
     """Each route once, with its shares added up, in the order of the flows."""
     marks = columns.arcs.astype(np.uint64) + np.uint64(1)

@@ -24,6 +24,9 @@ EXACT = 1e-7
 SMALL = 600
 """With up to so many resources the linear program is quick, and may take over soon."""
 
+WORTH_TAKING = 0.3
+"""A new route must save this share of what the mean packet pays too much. Few others get used."""
+
 _EFFORT = 6e7
 """Simplex iterations times rows: some ten seconds."""
 
@@ -117,6 +120,13 @@ class Generation(ABC):
     def total(self, quotes: Quotes) -> float:
         """The least that all traffic pays."""
         return float(self.rates @ np.where(self.rates > 0, quotes.lower, 0.0))
+
+    def total_found(self, tariff: Tariff, columns: Columns, quotes: Quotes) -> float:
+        """The least that it pays on routes that a search finds. A tree's bound may be far lower."""
+        if not self.pricer.has_trees:
+            return self.total(quotes)
+        least = self._least(tariff, pool.renewed(columns, quotes.columns))
+        return self.total(quotes._replace(lower=least))
 
     def utilisation(self, columns: Columns) -> Floats:
         return pool.loads(columns, self.arcs, self.rates, len(self.capacity)) * self.per_work

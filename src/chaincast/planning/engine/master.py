@@ -140,6 +140,8 @@ class Master:
 
     def solve(self, seconds: float) -> Floats | None:
         """Set the routes' shares and return a price per unit of work, or None on failure."""
+        if self._is_too_large and len(self._waiting):
+            return None
         self._enter_waiting()
         moved, duals = np.zeros(0), np.zeros(self._model.getNumRow())
         if self._model.getNumCol():
@@ -158,12 +160,16 @@ class Master:
         price: Floats = duals[: len(self._per_work)] * self._per_work
         return price
 
+    @property
+    def _is_too_large(self) -> bool:
+        return self._effort < math.inf and self._model.getNumRow() > _LARGEST_LIMITED
+
     def _run(self, seconds: float) -> bool:
         """Solve in short slices, so that Ctrl-C is heard."""
         model = self._model
         end = model.getRunTime() + seconds
         rows = model.getNumRow()
-        if seconds <= 0 or (self._effort < math.inf and rows > _LARGEST_LIMITED):
+        if seconds <= 0 or self._is_too_large:
             return False
         while (now := model.getRunTime()) < end:
             model.setOptionValue("time_limit", min(end, now + 2.0))

@@ -20,10 +20,11 @@ import numpy as np
 from chaincast.compiled.arrays import Floats, Ints
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
-from chaincast.planning.engine.generation import EXACT, SMALL, Generation
+from chaincast.planning.engine.generation import EXACT, SMALL, WORTH_TAKING, Generation
+from chaincast.planning.engine.options import options_of
 from chaincast.planning.engine.order import OutOfTimeError
 from chaincast.planning.engine.pricing import Pricer, Quotes
-from chaincast.planning.fronts.balance import Pressure, options_of, rebalance
+from chaincast.planning.fronts.balance import Pressure, rebalance
 from chaincast.planning.fronts.mending import Room, mended
 from chaincast.progress import Phase, Progress, narrowed, phase
 from chaincast.routing.layers import LayeredNetwork
@@ -33,8 +34,6 @@ _HANDOVER = 0.01
 _SWEEPS = 8
 _MENDING = 40
 """Broken paths are mended one by one if that is no more work than so many rounds of pricing."""
-_MARGIN = 0.3
-"""A new route must save this share of what the mean packet pays too much. Few others get used."""
 _PATIENCE = 20
 """Rounds without a narrower bracket, after which balancing gives up."""
 
@@ -181,12 +180,11 @@ class _LargestFactor(Generation):
             floor = 0.05 * min(1.0, self.gap)
             self.smooth = self._blend(weight * self.per_work, floor, self.per_work)
             paid = float(self.smooth * self.capacity @ utilisation)
-            margin = _MARGIN * imbalance * paid / self.rates.sum()
+            margin = WORTH_TAKING * imbalance * paid / self.rates.sum()
             quotes = self.quote(self.smooth, columns, margin=margin)
             if self.closed(_HANDOVER if exact else 0.0) or self.idle_rounds > _PATIENCE:
                 break
-            in_use = np.concatenate((columns.share > 0, np.ones(len(quotes.columns.flow), bool)))
-            columns = pool.select(pool.concatenate([columns, quotes.columns]), in_use)
+            columns = pool.renewed(columns, quotes.columns)
             softness = 1 - weight @ utilisation / weight.sum() / utilisation.max()
             imbalance = 1 - self.total(quotes) / paid
             if softness > imbalance:

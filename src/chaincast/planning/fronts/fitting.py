@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import Floats, Ints, Records
+from chaincast.compiled.arrays import Floats, Ints, Records, offsets
 from chaincast.compiled.jit import entry
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
@@ -48,10 +48,11 @@ class Fitter(NamedTuple):
             return columns
         spare = pool.take(self.ideal, np.searchsorted(self.ideal.flow, columns.flow[crumbs]))
         columns = pool.concatenate([columns, spare._replace(share=np.zeros(len(crumbs)))])
+        real = np.flatnonzero(np.diff(columns.first))
+        real = real[np.argsort(columns.flow[real], kind="stable")]
+        first = offsets(np.bincount(columns.flow[real], minlength=len(self.rates)))
         for crumb in crumbs[np.argsort(-self.priority[columns.flow[crumbs]], kind="stable")]:
-            routes = np.flatnonzero(
-                (columns.flow == columns.flow[crumb]) & (np.diff(columns.first) > 0)
-            )
+            routes = real[first[columns.flow[crumb]] : first[columns.flow[crumb] + 1]]
             for route in routes[np.argsort(-columns.share[routes], kind="stable")]:
                 used = self.arcs[columns.arcs[columns.first[route] : columns.first[route + 1]]]
                 load = np.bincount(used["resource"], used["work"] * lost[crumb], len(room))

@@ -20,19 +20,20 @@ import numpy as np
 from chaincast.compiled.arrays import Floats, Ints
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
-from chaincast.planning.engine.generation import EXACT, SMALL, Generation
+from chaincast.planning.engine.generation import EXACT, SMALL, WORTH_TAKING, Generation
 from chaincast.planning.engine.master import Master
+from chaincast.planning.engine.options import options_of
 from chaincast.planning.engine.order import OutOfTimeError
 from chaincast.planning.engine.pricing import Pricer, Quotes, Tariff
 from chaincast.planning.fronts.aims import Aims
 from chaincast.planning.fronts.fitting import ROUNDING, Fitter
-from chaincast.planning.fronts.springs import new_springs, settle
+from chaincast.planning.fronts.springs import new_springs, settle, updates_for
 from chaincast.progress import Phase, Progress, narrowed, phase
 
 _BLEND = -1
 """In place of an aim's number: all of them at once."""
 
-_STIFFNESS = 0.6
+_STIFFNESS = 1.2
 """Twice a resource's capacity raises the price of a typical packet by so many routes' worth."""
 
 _MARGIN = 1e-3
@@ -138,35 +139,40 @@ class _Offered(Generation):
 
     def spread(self, columns: Columns) -> Columns:
         """Alternate between settling over the known routes and finding better ones."""
-        blend, count = self.aims.blend(self.aims.weights), len(self.capacity)
-        brief = count <= SMALL and self.goal < 1e-3
-        target = self.capacity * (1 if brief else 1 - _MARGIN)
+        blend = self.aims.blend(self.aims.weights)
+        brief = len(self.capacity) <= SMALL and self.goal < 1e-3
+        target = 1 if brief else 1 - _MARGIN
         typical = self.aims.size / self.rates.sum() / self.pricer.network.typical_work
-        springs = new_springs(_STIFFNESS * typical * self.per_work)
-        columns = columns._replace(share=columns.share.copy())
+        springs = new_springs(_STIFFNESS * typical * self.capacity)
+        columns, overpaid, updates = columns._replace(share=columns.share.copy()), 0.0, 1
         for turn in range(10 if brief else 100):
-            springs.excess[:] = pool.loads(columns, self.arcs, self.rates, count) - target
-            base = self.pricer.costs(columns, blend)
-            rounds = 1 if turn == 0 else 2 if brief else 10
-            settle(columns, base, self.arcs, self.rates, springs, rounds)
-            self.smooth = price = springs.multiplier
-            if not brief:
+            springs.excess[:] = self.utilisation(columns) - target
+            base = self.pricer.costs(columns, blend) * self.rates[columns.flow]
+            options = options_of(columns, self.arcs, self.rates, self.per_work)
+            pull = settle(options, columns.share, base, springs, updates, 0.0 if brief else _MARGIN)
+            self.smooth = price = pull * self.per_work
+            value, excess = float(base @ columns.share), springs.excess.max()
+            # Trimming a routing to fit takes long, and it cannot beat one that carries all.
+            trim = turn % 5 == 4 and self.values[: self.aims.classes].any()
+            if not brief and (excess < _MARGIN or trim):
                 self.try_routes(columns)
-            quotes = self.search(blend._replace(price=self.open(blend.price + price)), columns)
+            tariff = blend._replace(price=self.open(blend.price + price))
+            quotes = self.search(tariff, columns, margin=WORTH_TAKING * overpaid / self.rates.sum())
             self.blend_bound = max(self.blend_bound, self._proved(price, quotes))
 
-            value = base @ (self.rates[columns.flow] * columns.share)
-            excess = (springs.excess * self.per_work).max()
-            astray = max(abs(1 - self.blend_bound / (float(value) or 1.0)), excess)
+            astray = max(abs(1 - self.blend_bound / (value or 1.0)), excess)
             self._report(0.85 * max(narrowed(astray, 3e-3), turn / 100))
-            near = abs(value - self.blend_bound) <= 3e-3 * value or not len(quotes.columns.flow)
+            paid = value + float(pull @ (springs.excess + target))
+            overpaid = paid - self.total_found(tariff, columns, quotes)
+            spent = not len(quotes.columns.flow) and overpaid <= 3e-3 * value
+            near = spent or abs(value - self.blend_bound) <= 3e-3 * value
             if (near and excess < (0.03 if brief else _MARGIN)) or self.all_closed():
                 break
+            updates = 2 if brief else updates_for(overpaid / (value or 1.0))
             if not brief and turn >= 10:
                 # A limit that stays broken needs a high price, which a soft spring nears slowly.
-                springs.stiffness[springs.excess * self.per_work > _MARGIN] *= 1.15
-            in_use = np.concatenate((columns.share > 0, np.ones(len(quotes.columns.flow), bool)))
-            columns = pool.select(pool.concatenate([columns, quotes.columns]), in_use)
+                springs.stiffness[springs.excess > _MARGIN] *= 1.2
+            columns = pool.renewed(columns, quotes.columns)
         return columns
 
     def estimate(self) -> None:

@@ -20,9 +20,10 @@ from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.generation import Generation
 from chaincast.planning.engine.master import Master
+from chaincast.planning.engine.options import options_of
 from chaincast.planning.engine.order import OutOfTimeError
 from chaincast.planning.engine.pricing import Pricer, Quotes
-from chaincast.planning.fronts.balance import Pressure, options_of, rebalance
+from chaincast.planning.fronts.balance import Pressure, rebalance
 
 TOLERANCE = 1e-9
 """A load that passes its room by this share still fits."""
@@ -80,8 +81,7 @@ class Shortage(Generation):
                 break
             self.rounds += 1
             quotes = self.search(self.tariff(price), columns)
-            used = np.append(columns.share > 0, np.ones(len(quotes.columns.flow), bool))
-            columns = pool.select(pool.concatenate([columns, quotes.columns]), used)
+            columns = pool.renewed(columns, quotes.columns)
             if self.total(quotes) > price @ self._room and self._try_coarse(price, columns):
                 break
         return columns

@@ -11,15 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import Flags, Floats, Ints, Records
+from chaincast.compiled.arrays import Floats
 from chaincast.compiled.jit import entry, inline
-from chaincast.planning.engine.columns import Columns
+from chaincast.planning.engine.options import Options, Span, add_move
+
+_CLIMB = 0.1
+"""A multiplier heeds at most this excess. A greater one comes from routes that are missing, and
+would leave a price that takes long to fall."""
 
 _SEARCH_STEPS = 4
+_OVERPAID, _MOST_UPDATES = 0.02, 10
 
 
 class Springs(NamedTuple):
-    """Per resource."""
+    """Per resource, in shares of its capacity."""
 
     excess: Floats
     """The load beyond the limit, or a negative amount."""
@@ -27,35 +32,53 @@ class Springs(NamedTuple):
     multiplier: Floats
     change: Floats
     """Scratch, all zero between moves."""
-    touched: Ints
-    listed: Flags
-    """Scratch: the resources that have a change, as a list and as marks."""
 
 
 def new_springs(stiffness: Floats) -> Springs:
     count = len(stiffness)
-    scratch = (np.zeros(count), np.zeros(count, np.int64), np.zeros(count, bool))
-    return Springs(np.zeros(count), stiffness, np.zeros(count), *scratch)
+    return Springs(np.zeros(count), stiffness, np.zeros(count), np.zeros(count))
+
+
+def settle(
+    options: Options, share: Floats, base: Floats, springs: Springs, updates: int, allowed: float
+) -> Floats:
+    """Update the shares and the multipliers so many times, or until no excess is over ``allowed``.
+
+    ``base`` is what a whole flow pays on each route anyway. Returns the prices.
+    """
+    for _ in range(updates):
+        _level(options, share, base, springs, 4 if updates == 1 else 2)
+        price: Floats = np.maximum(0.0, springs.multiplier + springs.stiffness * springs.excess)
+        springs.multiplier[:] = np.minimum(price, springs.multiplier + _CLIMB * springs.stiffness)
+        if springs.excess.max() < allowed:
+            break
+    return price
+
+
+def updates_for(overpaid: float) -> int:
+    """How often the multipliers may move, if better routes would save this share of the cost.
+
+    They fit themselves to the known routes, and so run wild while many good ones are missing.
+    """
+    return max(1, int(_OVERPAID / max(overpaid, _OVERPAID / _MOST_UPDATES)))
 
 
 @entry
-def settle(
-    columns: Columns, base: Floats, arcs: Records, rates: Floats, springs: Springs, rounds: int
-) -> None:
-    """Update the shares and the multipliers. ``base`` is what a packet pays on each route anyway.
-
-    The columns must be in the order of their flows.
-    """
-    count = len(columns.flow)
-    for sweep in range(2 * rounds):
-        start = 0
-        for end in range(1, count + 1):
-            if end == count or columns.flow[end] != columns.flow[start]:
-                if end - start > 1 and rates[columns.flow[start]] > 0.0:
-                    _level(columns, base, arcs, rates[columns.flow[start]], springs, start, end)
-                start = end
-        for resource in range(len(springs.excess) * (sweep & 1)):
-            springs.multiplier[resource] = _price(springs, resource, 0.0)
+def _level(options: Options, share: Floats, base: Floats, springs: Springs, sweeps: int) -> None:
+    routes = options.routes
+    for _ in range(sweeps):
+        start, cheapest, least = 0, 0, np.inf
+        for index in range(len(routes)):
+            cost = base[routes[index].column]
+            for at in range(routes[index].first, routes[index].end):
+                cost += options.more[at] * _price(springs, options.resource[at], 0.0)
+            if cost < least:
+                cheapest, least = index, cost
+            if routes[index].last:
+                for other in range(start, index + 1):
+                    if other != cheapest and share[routes[other].column] > 0.0:
+                        _move(options, share, base, springs, other, cheapest)
+                start, least = index + 1, np.inf
 
 
 @inline
@@ -65,73 +88,37 @@ def _price(springs: Springs, resource: int, more: float) -> float:
 
 
 @inline
-def _level(
-    columns: Columns,
-    base: Floats,
-    arcs: Records,
-    rate: float,
-    springs: Springs,
-    start: int,
-    end: int,
+def _move(
+    options: Options, share: Floats, base: Floats, springs: Springs, old: int, new: int
 ) -> None:
-    cheapest, least = start, np.inf
-    for column in range(start, end):
-        cost = base[column]
-        for index in range(columns.first[column], columns.first[column + 1]):
-            arc = arcs[columns.arcs[index]]
-            cost += arc.work * _price(springs, arc.resource, 0.0)
-        if cost < least:
-            cheapest, least = column, cost
-    for column in range(start, end):
-        if column != cheapest and columns.share[column] > 0.0:
-            touched = springs.touched[
-                : _list_changes(columns, arcs, rate, springs, column, cheapest)
-            ]
-            saving = rate * (base[column] - base[cheapest])
-            step = _best_step(springs, touched, saving, columns.share[column])
-            columns.share[column] -= step
-            columns.share[cheapest] += step
-            for resource in touched:
-                springs.excess[resource] += step * springs.change[resource]
-                springs.change[resource] = 0.0
+    source, target = options.routes[old].column, options.routes[new].column
+    both = add_move(options, old, new, springs.change)
+    step = _best_step(options, both, springs, base[source] - base[target], share[source])
+    share[source] -= step
+    share[target] += step
+    for first, end, _ in both:
+        for resource in options.resource[first:end]:
+            springs.excess[resource] += step * springs.change[resource]
+            springs.change[resource] = 0.0
 
 
 @inline
-def _list_changes(
-    columns: Columns, arcs: Records, rate: float, springs: Springs, source: int, target: int
-) -> int:
-    """Set ``change`` to the loads that moving the whole flow brings. Returns how many."""
-    for column, sign in ((source, -rate), (target, rate)):
-        for index in range(columns.first[column], columns.first[column + 1]):
-            springs.change[arcs[columns.arcs[index]].resource] += (
-                sign * arcs[columns.arcs[index]].work
-            )
-    count = 0
-    for column in (source, target):
-        for index in range(columns.first[column], columns.first[column + 1]):
-            resource = arcs[columns.arcs[index]].resource
-            if springs.change[resource] != 0.0 and not springs.listed[resource]:
-                springs.listed[resource] = True
-                springs.touched[count] = resource
-                count += 1
-    for resource in springs.touched[:count]:
-        springs.listed[resource] = False
-    return count
-
-
-@inline
-def _best_step(springs: Springs, touched: Ints, saving: float, most: float) -> float:
+def _best_step(
+    options: Options, both: tuple[Span, Span], springs: Springs, saving: float, most: float
+) -> float:
     """Where the slope of the cost crosses zero: Newton's steps, kept within a bracket."""
     low, high, step = 0.0, most, 0.0
     for attempt in range(_SEARCH_STEPS + 1):
-        slope, curve = -saving, 1e-300
-        for resource in touched:
-            change = springs.change[resource]
-            price = _price(springs, resource, step * change)
-            slope += change * price
-            curve += change * change * springs.stiffness[resource] * (price > 0.0)
+        slope, curve = -saving, 0.0
+        for first, end, sign in both:
+            for at in range(first, end):
+                resource, more = options.resource[at], sign * options.more[at]
+                change = springs.change[resource]
+                price = _price(springs, resource, step * change)
+                slope += more * price
+                curve += more * change * springs.stiffness[resource] * (price > 0.0)
         low, high = (step, high) if slope < 0.0 else (low, step)
-        newton = min(step - slope / curve, most)
+        newton = min(step - slope / max(curve, 1e-300), most)
         if low == high or abs(newton - step) <= 1e-3 * step:
             return max(newton, 0.0) if low < high else low
         step = newton if low < newton < high or (attempt == 0 and newton > 0) else (low + high) / 2

@@ -106,7 +106,10 @@ class Assigner:
         fixed: FixedRouting | None,
         gap: float | None = None,
         seconds: float = math.inf,
+        limited: bool = False,
     ) -> None:
+        """With ``limited``, a large linear program is given up whatever the gap."""
+        self._limited = limited
         self._network, self._terms, self._fixed, self._gap = network, terms, fixed, gap
         self._until = time.time() + seconds
         """By the calendar, which the machines of a cluster share."""
@@ -158,6 +161,7 @@ class Assigner:
                 start=start,
                 gap=self._gap,
                 time_limit=self._until - time.time(),
+                limited=self._limited,
                 progress=progress,
             )
             load = pool.loads(routing.columns, network.layers.joined.arcs, rates, len(room))
