@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,3 +35,9 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     first = offsets(sizes)
     indices: Ints = np.repeat(starts - first[:-1], sizes) + np.arange(first[-1])
     return indices
+
+
+def sparse_counts(rows: int, columns: int) -> Ints:
+    """Zeros of which few will be touched. Up to 32 MB, ``np.zeros`` may write them all."""
+    pages = mmap.mmap(-1, 8 * max(rows * columns, 1), access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, np.int64, rows * columns).reshape(rows, columns)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records, record
+from chaincast.compiled.arrays import NONE, Floats, Ints, Record, Records, record, sparse_counts
 from chaincast.compiled.jit import inline, leading_zeros
 from chaincast.model.scenario import Scenario
 from chaincast.model.terms import delay_limits
@@ -79,7 +79,7 @@ def with_empty_histograms(tally: Tally) -> Tally:
     return tally._replace(
         histogram=np.zeros(overall, np.int64),
         sums=np.zeros(overall),
-        flow_histograms=np.zeros((per_flow, len(tally.flows)), np.int64),
+        flow_histograms=sparse_counts(per_flow, len(tally.flows)),
     )
 
 
