@@ -5,11 +5,16 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
 
 Progress = Callable[[float], None]
 """Told now and then what share of some long work is done, from 0 to 1."""
+
+_MANY = 200
 
 
 def part_of(progress: Progress | None, start: float, width: float) -> Progress | None:
@@ -65,6 +70,27 @@ def phase(name: str, progress: Progress | None = None) -> Iterator[Phase]:
         yield own
     finally:
         phases.remove(own)
+
+
+def counted(name: str, items: Collection[T]) -> Iterable[T]:
+    """The items, as a phase of their own if they are many and someone watches."""
+    return followed(name, items, len(items))
+
+
+def followed(
+    name: str, items: Iterable[T], size: int, position: Callable[[T], int] | None = None
+) -> Iterable[T]:
+    """As ``counted``, for a stream of about that ``size``: in items, or else by ``position``."""
+
+    def watched() -> Iterator[T]:
+        with phase(name) as tell:
+            for index, item in enumerate(items):
+                if index % every == 0:
+                    tell(min(1.0, (position(item) if position else index) / size))
+                yield item
+
+    every = 1 + size // 1000
+    return watched() if COMPILER.watched and size >= _MANY else items
 
 
 def narrowed(gap: float, goal: float) -> float:

@@ -8,8 +8,10 @@ import time
 import pytest
 from helpers import CASES
 
+import chaincast
 from chaincast import progress
 from chaincast.cli.status import describe
+from chaincast.formats.scenario.writer import write_scenario
 from chaincast.progress import Phase
 
 pty = pytest.importorskip("pty")
@@ -88,3 +90,21 @@ def test_a_pipe_gets_no_progress(tmp_path):
         time.sleep(1)
         run.send_signal(signal.SIGINT)
         assert run.communicate() == (b"", b"\nInterrupted.\n")
+
+
+def test_a_terminal_shows_the_reading_of_a_large_file(tmp_path):
+    rows = "".join(f"n{row},n{row + 1},10 Gbps\n" for row in range(150_000))
+    (tmp_path / "links.csv").write_text(f"from,to,capacity\n{rows}")
+    pattern = r"(Checking|Reading|Building) \w+, \d+%, about \d+ s left"
+    _, output = watched(("inspect", tmp_path / "links.csv"), pattern, TERM="xterm")
+    assert output == b""
+
+
+def test_a_file_reads_the_same_while_it_is_watched(monkeypatch, tmp_path):
+    write_scenario(chaincast.load(CASES / "germany50.yaml"), tmp_path / "long.yaml")
+    plain, told = chaincast.load(tmp_path / "long.yaml"), {}
+    monkeypatch.setattr(progress.COMPILER, "watched", True)
+    monkeypatch.setattr(Phase, "__call__", lambda phase, share: told.update({phase.name: share}))
+    assert chaincast.load(tmp_path / "long.yaml") == plain
+    assert told == pytest.approx({"Reading YAML": 1, "Building flows": 1}, abs=0.01)
+    assert not progress.UNDER_WAY

@@ -97,7 +97,7 @@ def test_a_place_that_is_not_connected_yet(tmp_path):
     scenario = build(["a-b", new], [flow("a", "b", 0.5), flow("a", "c", 0.1)])
     result = chaincast.study(scenario, tmp_path, **BRIEF)
     assert result.headline == "Not connected: there is no route yet for 1 flow."
-    assert (result.expansion.price, result.to_dict()["fits"]) == (5, False)
+    assert (result.expansion.price, result.fits, result.to_dict()["fits"]) == (5, False, False)
 
 
 def test_what_a_new_link_saves_is_not_put_down_to_routing():

@@ -51,13 +51,13 @@ def _fit(study: Study, grounds: Grounds) -> str:
     aside = ", deadlines aside" * bool(study.in_time)
     limiting = listing((each.name for each in plan.bottlenecks), 3)
     if grounds.unrouted:
-        rest = "fits" if study.fits else "does not fit either"
+        rest = "fits" if grounds.rest_fits else "does not fit either"
         return (
             f"No. There is no route yet for {listing(grounds.unrouted, 3)}. The rest, "
             f"{subject.rstrip(',')}, {rest}. Only the purchases are for all of the traffic; all "
             "else here is about that rest."
         )
-    if study.fits:
+    if grounds.rest_fits:
         grow = headroom(plan.factor)
         return (
             f"Yes. With the best routing all of {subject} is carried, and every rate could grow by "
@@ -72,7 +72,7 @@ def _in_time(study: Study, grounds: Grounds) -> str:
     time, run, late = study.plan.scenario.units.time, study.steady, study.plan.late
     floor = study.assignment.mean_delay if study.assignment.carried == 1 else None
     measured = ""
-    if study.fits and run.delay.mean is not None:
+    if grounds.rest_fits and run.delay.mean is not None:
         measured = f" Packets take {time(run.delay.mean)} on average (simulated"
         measured += f"; with no queues, {time(floor)})." if floor is not None else ")."
     if study.in_time is None:
@@ -82,13 +82,13 @@ def _in_time(study: Study, grounds: Grounds) -> str:
         others = f" So it is with {plural(len(late) - 1, 'other flow')}." * (len(late) > 1)
         never = {each.name for each in late}
         thin = [f.name for f in grounds.timely.flows if f.carried < 1 and f.name not in never]
-        if thin and study.fits:
+        if thin and grounds.rest_fits:
             others += f" The routes that are quick enough are too thin for {listing(thin, 3)}."
         return (
             f"No. The quickest route for {flow.name} takes {time(flow.best_delay)}, and its "
             f"deadline is {time(flow.deadline)}.{others}"
         )
-    if not study.fits:
+    if not grounds.rest_fits:
         return "Not while it is overloaded, though every flow has a route that is quick enough."
     if grounds.timely.carried < 1:
         return (

@@ -67,7 +67,7 @@ class Study(Result):
 
     @property
     def fits(self) -> bool:
-        return fits(self.plan)
+        return self._grounds.rest_fits and not self._grounds.unrouted
 
     @property
     def expansion(self) -> Expansion | None:
@@ -150,7 +150,7 @@ class Study(Result):
         if run.delay.mean is None:
             return "No packet was delivered in the run, so it is not known. Run more slots."
         when = "At the offered rates"
-        if not self.fits:
+        if not self._grounds.rest_fits:
             when = f"At the offered rates it grows without end. At {SAFE_LOAD:.0%} of capacity"
         if self.plan.samples:
             when = when.replace("the offered rates", "the worst sample's rates, held steady")
@@ -206,7 +206,7 @@ class Study(Result):
     def to_dict(self) -> dict[str, Any]:
         return {
             "headline": self.headline,
-            "fits": self.fits and not self._grounds.unrouted,
+            "fits": self.fits,
             "answers": dict(self.answers()),
             "capacity": self.plan.to_dict(),
             "assignment": self.assignment.to_dict(),

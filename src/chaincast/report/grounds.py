@@ -20,3 +20,5 @@ class Grounds(NamedTuple):
     verdict: str
     unrouted: Sequence[str]
     """The flows that wait for a candidate. Only ``buying`` takes them in."""
+    rest_fits: bool
+    """Whether the other flows fit."""

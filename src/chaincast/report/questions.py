@@ -145,7 +145,8 @@ def ask(
     network = planner.network
     idle = Tariff(np.where(network.capacity > 0, 0.0, np.inf), delay=1.0)
     floors = Pricer(network).quote(idle).lower.tolist()
-    grounds = Grounds(buying, timely, inquiry.offered, floors, verdict(plan, inquiry), unrouted)
+    said = verdict(plan, inquiry)
+    grounds = Grounds(buying, timely, inquiry.offered, floors, said, unrouted, fits(plan))
     study = Study(
         *(plan, design, comparison, alternatives, upgrades, polygon, settled.result(), runs, notes),
         assignment=timely if timely.carried == 1 else inquiry.offered,

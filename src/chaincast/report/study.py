@@ -67,8 +67,11 @@ def study(
         from chaincast.report.page.writer import write_report
 
         title = loaded.name or Path(file or "Scenario").stem
-        with phase("Writing the report"):
-            write_report(result, grounds, folder, title, _command(result, goal, file, folder, seed))
+        command = _command(result, goal, file, folder, seed)
+        with phase("Writing the report", part_of(progress, 0.95, 0.05)) as tell:
+            write_report(result, grounds, folder, title, command, tell)
+    if progress:
+        progress(1.0)
     return result
 
 

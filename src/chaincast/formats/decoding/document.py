@@ -16,6 +16,7 @@ import yaml
 
 from chaincast.errors import ChaincastError, Place, quote
 from chaincast.model.checks import limits
+from chaincast.progress import followed
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _NULLS = ("~", "null", "Null", "NULL")
@@ -121,7 +122,9 @@ class _Builder:
     aliased: int = 0
 
     def documents(self) -> Iterator[Any]:
-        self.events = yaml.parse(self.text, _LOADER)
+        events: Iterator[Any] = yaml.parse(self.text, _LOADER)
+        lines = self.text.count("\n")
+        self.events = iter(followed("Reading YAML", events, lines, lambda at: at.start_mark.line))
         for event in self.events:
             if isinstance(event, yaml.NodeEvent):
                 yield self._value(event, 0, name=False)

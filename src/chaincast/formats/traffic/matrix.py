@@ -32,6 +32,7 @@ from chaincast.formats.decoding.tables.table import (
 from chaincast.formats.decoding.text import within
 from chaincast.formats.networks.topology import Demand
 from chaincast.model.checks.names import as_name
+from chaincast.progress import counted
 
 
 class Spellings(dict[str, str]):
@@ -124,7 +125,7 @@ def read_matrix(matrix: Matrix, nodes: Spellings) -> list[Demand]:
             for at in range(side + 1, len(header))
         ]
     demands, sources, unknowns = [], set(), 0
-    for number, cells in rows:
+    for number, cells in counted("Reading rows", rows):
         with within(table.where(number)):
             source = node(cells[side], cells[side + 1 :])
             if source in sources or len(cells) > len(header):

@@ -28,7 +28,7 @@ def flow_rows(study: Study, grounds: Grounds) -> Rows:
         result = measured.get(flow.name)
         on_time = result.on_time if result else None
         late = flow.name in never or (
-            study.fits and flow.deadline is not None and timely.carried < 1
+            grounds.rest_fits and flow.deadline is not None and timely.carried < 1
         )
         late |= on_time is not None and on_time < 0.99
         rows.append(

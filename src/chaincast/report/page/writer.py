@@ -18,6 +18,7 @@ from chaincast.figures.runs import TIMELINE_SIZE
 from chaincast.figures.style import new_axes, render, save
 from chaincast.formats.writing import csv_text, write_file
 from chaincast.planning.purchase.wording import ORDER_COLUMNS
+from chaincast.progress import Progress
 from chaincast.report.decision import decision
 from chaincast.report.findings import SAFE_LOAD, Study
 from chaincast.report.grounds import Grounds
@@ -30,7 +31,9 @@ _SIZE = (4.9, 3.5)
 """Small enough that the text stays readable on a phone."""
 
 
-def write_report(study: Study, grounds: Grounds, folder: Path, title: str, command: str) -> None:
+def write_report(
+    study: Study, grounds: Grounds, folder: Path, title: str, command: str, progress: Progress
+) -> None:
     scenario = study.plan.scenario
     drawings = {
         "delay": figures.delay_against_load(study.comparison, new_axes(_SIZE)),
@@ -48,10 +51,14 @@ def write_report(study: Study, grounds: Grounds, folder: Path, title: str, comma
         drawings["timeline"] = figures.timeline(
             study.offered, scenario.events, new_axes(TIMELINE_SIZE)
         )
-    for name, drawing in drawings.items():
+    inline = {}
+    for index, (name, drawing) in enumerate(drawings.items()):
+        progress(index / (len(drawings) + 2))
         if name != "delay":  # The comparison has saved its own.
             save(drawing, folder, name)
+        inline[name] = _inline(drawing, name)
     save(figures.network_map(study.assignment, new_axes(MAP_SIZE)), folder, "map")
+    progress(1 - 1 / (len(drawings) + 2))
     flows, resources = flow_rows(study, grounds), resource_rows(study)
     for name, rows in zip(("flows", "resources"), with_units(study, flows, resources), strict=True):
         write_file(folder / f"{name}.csv", csv_text(rows))
@@ -70,8 +77,8 @@ def write_report(study: Study, grounds: Grounds, folder: Path, title: str, comma
         title=title,
         study=study,
         scenario=scenario,
-        safe_load=f"{SAFE_LOAD:.0%}",
-        figures={name: _inline(drawing, name) for name, drawing in drawings.items()},
+        simulated_at="the offered rates" if grounds.rest_fits else f"{SAFE_LOAD:.0%} of capacity",
+        figures=inline,
         decision=decided,
         end_of_steps=grounds.buying.end,
         details=study.answers()[len(decided) :],

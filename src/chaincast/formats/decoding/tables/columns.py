@@ -21,6 +21,7 @@ from chaincast.formats.decoding.tables.table import (
     sound,
     text_of,
 )
+from chaincast.progress import counted
 
 _UNIT_COLUMNS = {"capacity": "unit", "rate": "unit", "latency": "latency_unit"}
 _PARSERS = {"capacity": parse_capacity, "rate": parse_speed}
@@ -178,12 +179,12 @@ class Columns:
         later = {self.cell(cells, key) for _, cells in self.rows for key in keys[1:]}
         numbered = sum(map(holds_figure, later)) > 1
 
-        def counted(names: list[Cell]) -> bool:
+        def is_count(names: list[Cell]) -> bool:
             return bool(names) and not numbered and all(map(holds_figure, names))
 
         kept: list[Row] = []
         previous = 0
-        for row in self.rows:
+        for row in counted("Checking rows", self.rows):
             number, cells = row
             names = [self.cell(cells, key) for key in keys]
             first = text_of(next(cell for cell in cells if cell != ""))
@@ -192,7 +193,7 @@ class Columns:
             comment &= not whole or (commented < len(self.rows) and first == names[0])
             totals = sum(is_total(name) and name not in known for name in names)
             total = totals == len(names) or (not whole and (totals > 0 or is_total(first)))
-            total |= is_total(names[0]) and counted(names[1:]) and names[0] not in known
+            total |= is_total(names[0]) and is_count(names[1:]) and names[0] not in known
             apart = (previous and number > previous + 1) or len(first.split()) > 2
             apart = apart or bool(_SUBHEADING.fullmatch(first[:200]))
             footer = apart and sum(cell != "" for cell in cells) == 1 and len(keys) > 1
@@ -207,7 +208,7 @@ class Columns:
 
     def each(self, read: Callable[[list[Cell]], None]) -> None:
         """Call ``read`` on each row, and name the row in any error. Then note those left out."""
-        for number, cells in self.rows:
+        for number, cells in counted("Reading rows", self.rows):
             try:
                 read(cells)
             except ChaincastError as error:

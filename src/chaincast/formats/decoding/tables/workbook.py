@@ -17,6 +17,7 @@ from chaincast.formats.decoding.hints import Hints
 from chaincast.formats.decoding.tables.number_format import as_shown
 from chaincast.formats.decoding.tables.table import Amount, Cell, Faulty, Row, Shown, Table, trimmed
 from chaincast.model.checks import limits
+from chaincast.progress import followed
 
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 _MERGED_DOWN = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})(\d+):\1(\d+)"')
@@ -80,7 +81,8 @@ class _Book:
         page.reset_dimensions()
         formulas.reset_dimensions()
         sources = formulas.iter_rows() if _FORMULA.search(xml) else iter(())
-        for number, cells in enumerate(page.iter_rows(), start=1):
+        rows = followed("Reading a sheet", page.iter_rows(), xml.count(b"row "))
+        for number, cells in enumerate(rows, start=1):
             seen += len(cells) + 1
             limits.check(seen, limits.SHEET_CELLS, "cells")
             both = zip(cells, next(sources, cells), strict=False)

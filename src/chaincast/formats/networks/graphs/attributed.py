@@ -31,6 +31,7 @@ from chaincast.formats.networks.status import Statuses
 from chaincast.formats.networks.terms import OF_NODES, TermReader, of_links
 from chaincast.formats.networks.topology import Direction, StatedLink, StatedNode, Topology
 from chaincast.model.checks.names import as_name, unused_name
+from chaincast.progress import counted
 
 _LABELS = ("label", "name", "Label", "Name")
 _ZOO_SPEED = ("LinkSpeedRaw", "LinkSpeedUnits", "LinkSpeed")
@@ -74,7 +75,7 @@ def build_topology(
     builder = _Builder(hints)
     builder.read_units(graph.attributes)
     names = builder.add_nodes(graph, labelled)
-    for edge in graph.edges:
+    for edge in counted("Reading edges", graph.edges):
         for end in (edge.source, edge.target):
             if end not in names:
                 raise ChaincastError(f"an edge names the node id {quote(end)}, which no node has.")
@@ -115,7 +116,7 @@ class _Builder:
         if groups := [quote(labels.pop(key)) for key, _ in nodes if key in idle]:
             self.topology.notes.append(f"Groups are not nodes: {listing(groups)}.")
         names = _distinct_names(labels, self.topology)
-        for identity, named in nodes:
+        for identity, named in counted("Reading nodes", nodes):
             if identity in names:
                 with within(f"node {quote(names[identity])}"):
                     self.topology.nodes[names[identity]] = self._node(names[identity], named)

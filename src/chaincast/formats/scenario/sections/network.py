@@ -18,6 +18,7 @@ from chaincast.formats.scenario.spec import LinkDefaults, LinkSpec, NetworkSpec,
 from chaincast.formats.scenario.values import BY_DISTANCE
 from chaincast.model.checks.reach import islands
 from chaincast.model.network import Link, Network, Node, links_by_ends, unknown_node
+from chaincast.progress import counted
 
 _TERMS = {"metric", "cost", "risks", "upgrades", "setup", "length"}
 
@@ -53,7 +54,7 @@ def _nodes(
         compute = node.compute or spec.node_defaults.compute or Quantity(0.0)
         with at("nodes", name):
             sizes[name] = converter.convert(compute, "compute", name)
-    for name, node in topology.nodes.items():
+    for name, node in counted("Building nodes", topology.nodes.items()):
         with at("nodes", name):
             terms = seller.terms(defaults | node.terms, "compute", name, lambda: 0.0)
             nodes.append(Node(name, sizes[name], node.position, **terms))
@@ -71,14 +72,15 @@ def _links(
     with at("link_defaults"):
         defaults = _terms(spec.link_defaults)
     figures, links = [], []
-    for position, link in enumerate(topology.links):
+    for position, link in enumerate(counted("Converting units", topology.links)):
         where = f"link {link.source} – {link.target}"
         place = ("links", entries[position]) if position in entries else ()
         with at(*place):
             capacity = link.capacity and converter.convert(link.capacity, "capacity", where)
             stated = link.latency if isinstance(link.latency, Quantity) else Quantity(0.0)
             figures.append((where, place, capacity, converter.convert(stated, "latency", where)))
-    for link, (where, place, capacity, latency) in zip(topology.links, figures, strict=True):
+    stated_links = counted("Building links", topology.links)
+    for link, (where, place, capacity, latency) in zip(stated_links, figures, strict=True):
         with at(*place):
             if terms := defaults | link.terms:
                 length = partial(lengths.of, link, terms.get("length"))

@@ -25,6 +25,7 @@ from chaincast.model.checks.names import unused_name
 from chaincast.model.flow import Flow, OnOff
 from chaincast.model.scenario import Scenario
 from chaincast.model.trace import Trace
+from chaincast.progress import counted
 
 
 @dataclass
@@ -43,7 +44,7 @@ class Traffic:
 
     def add_flows(self, entries: list[FlowSpec]) -> None:
         self._taken.update(entry.name for entry in entries if entry.name)
-        for index, entry in enumerate(entries):
+        for index, entry in enumerate(counted("Building flows", entries)):
             to = entry.to or ()
             name = entry.name or self._name(entry.source, listing(to, 2) or "all")
             with at("flows", index):
@@ -96,7 +97,7 @@ class Traffic:
         self._note_repeats(repeated, where)
         limits.check(len(self.flows) + len(rates), limits.FLOWS, "flows")
         scale, options = self._scale(entry, sum(rates.values())), self._options(entry, where)
-        for (source, target, priority), rate in rates.items():
+        for (source, target, priority), rate in counted("Building flows", rates.items()):
             name, options["priority"] = self._name(source, target), priority
             self.flows.append(Flow(name, source, (target,), rate * scale, **options))
 
@@ -140,7 +141,7 @@ class Traffic:
         column = {key: index for index, key in enumerate(keys)}
         limits.check(len(samples) * len(keys), limits.TRACE_VALUES, "samples times flows")
         rates, repeated = np.zeros((len(samples), len(keys))), 0
-        for row, sample in zip(rates, samples, strict=True):
+        for row, sample in zip(rates, counted("Building the trace", samples), strict=True):
             repeated += len(sample.rates) - len({key for key, _ in sample.rates})
             for key, stated in sample.rates:
                 row[column[key]] += self._rate(stated, entry, where)
