@@ -27,7 +27,9 @@ def record(**fields: str) -> np.dtype[Any]:
 
 def offsets(sizes: Ints | list[int]) -> Ints:
     """Where each of some consecutive runs starts, followed by where the last one ends."""
-    return np.concatenate(([0], np.cumsum(sizes, dtype=np.int64)))
+    first = np.zeros(len(sizes) + 1, np.int64)
+    np.add.accumulate(sizes, dtype=np.int64, out=first[1:])
+    return first
 
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:

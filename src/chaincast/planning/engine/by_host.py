@@ -50,15 +50,16 @@ class Hubs(NamedTuple):
 
 class ByHost:
     def __init__(self, network: LayeredNetwork, chain: int, flows: Ints) -> None:
-        self.chain, self._graph, self._flows = chain, network.graphs[chain], flows
+        self.chain, self._graph = chain, network.graphs[chain]
         self._first_arc, self._nodes = network.arcs_of(chain).start, len(network.names)
         last = max(len(network.chains[chain]), 1)
         self._arcs = np.flatnonzero(self._graph.arcs["function"] == last)
         self._vertices, hubs = len(self._graph.first_out) - 1, len(self._arcs)
-        self._searching = hubs * len(self._graph.arcs)
-        self._choosing = network.requests["count"][flows].sum() * (2 + hubs / _LOOKUPS_PER_VISIT)
+        searching = hubs * len(self._graph.arcs)
+        choosing = network.requests["count"][flows].sum() * (2 + hubs / _LOOKUPS_PER_VISIT)
         possible = 0 < hubs * self._vertices <= _LARGEST_TABLE
-        self.arc_visits = self._searching + self._choosing if possible else np.inf
+        self.arc_visits = searching + choosing if possible else np.inf
+        self._hub_jobs, self._flow_jobs = _jobs(np.arange(hubs), searching), _jobs(flows, choosing)
 
     def paths(self, cost: Floats, order: Order, until: float) -> list[Columns]:
         shape = (self._nodes, len(self._arcs))
@@ -74,14 +75,12 @@ class ByHost:
             fill = partial(_quote_paths, self._graph, hubs)
             return list_paths(order._replace(flows=flows), self._vertices, self._first_arc, fill)
 
-        jobs = _jobs(np.arange(len(self._arcs)), self._searching)
-        list(in_threads(search, jobs))
-        jobs = _jobs(self._flows, self._choosing)
-        return list(in_threads(choose, jobs))
+        list(in_threads(search, self._hub_jobs))
+        return list(in_threads(choose, self._flow_jobs))
 
 
 def _jobs(items: Ints, arc_visits: float) -> list[Ints]:
-    return np.array_split(items, min(len(items), 1 + int(arc_visits // _JOB)))
+    return np.array_split(items, max(1, min(len(items), 1 + int(arc_visits // _JOB))))
 
 
 @entry

@@ -26,6 +26,9 @@ def new_columns(flows: Ints | Sequence[int], sizes: Ints | list[int], arcs: Ints
     return Columns(flow, np.zeros(len(flow)), offsets(sizes), arcs.astype(np.int32, copy=False))
 
 
+_NONE = new_columns([], [], np.empty(0))
+
+
 def whole(columns: Columns) -> Columns:
     """The routes, each carrying all of its flow."""
     return columns._replace(share=np.ones(len(columns.flow)))
@@ -44,11 +47,11 @@ def empty_routes(flows: Ints) -> Columns:
 
 
 def concatenate(parts: Sequence[Columns]) -> Columns:
-    parts = [new_columns([], [], np.empty(0)), *parts]
+    parts = [_NONE, *parts]
     return Columns(
         np.concatenate([part.flow for part in parts]),
         np.concatenate([part.share for part in parts]),
-        offsets(np.concatenate([np.diff(part.first) for part in parts])),
+        offsets(np.concatenate([part.first[1:] - part.first[:-1] for part in parts])),
         np.concatenate([part.arcs for part in parts]),
     )
 
@@ -81,7 +84,7 @@ def distinct(columns: Columns) -> Columns:
 
 
 def take(columns: Columns, chosen: Ints) -> Columns:
-    first = offsets(np.diff(columns.first)[chosen])
+    first = offsets(columns.first[chosen + 1] - columns.first[chosen])
     result = Columns(
         columns.flow[chosen], columns.share[chosen], first, np.empty(first[-1], np.int32)
     )

@@ -79,6 +79,7 @@ class Pricer:
         self.limits = limits if np.isfinite(limits).any() else None
         requests = network.requests
         self._trees: list[int] = np.flatnonzero(requests["tree"]).tolist()
+        self._chains: list[int] = np.unique(requests["chain"]).tolist()
         self._finders = _Finders()
 
         paths = np.flatnonzero(~requests["tree"])
@@ -139,8 +140,7 @@ class Pricer:
         network, drop = self.network, tariff.drop
         threshold = np.full(len(network.requests), np.inf) if threshold is None else threshold
         cutoff = threshold if drop is None else np.minimum(threshold, drop)
-        chains = np.unique(network.requests["chain"]).tolist()
-        cost = {chain: cost_of(network.graphs[chain], tariff.price) for chain in chains}
+        cost = {chain: cost_of(network.graphs[chain], tariff.price) for chain in self._chains}
         order = Order(_NO_FLOWS, network.requests, network.terminals, cutoff, np.zeros(len(cutoff)))
         parts = self._all_paths(cost, tariff.delay, order, until)
         if self._trees and trees:
