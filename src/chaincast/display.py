@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import math
 import re
+import sys
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
@@ -105,6 +106,11 @@ def finite(value: float | None) -> float | None:
 def printable(text: str) -> str:
     """``text`` with the characters that would steer a terminal spelled out."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    """A line on standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def _width(text: str) -> int:

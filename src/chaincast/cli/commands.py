@@ -39,7 +39,8 @@ from chaincast.cli.options import (
     admission,
     numbers,
 )
-from chaincast.cli.output import rendered, say, show, working
+from chaincast.cli.output import rendered, show, working
+from chaincast.display import say
 from chaincast.experiments import defaults
 from chaincast.model.policy import DEFAULT_POLICY
 from chaincast.simulation.defaults import MEMORY_LIMIT_MB, SCHEDULER, SEED

@@ -5,13 +5,12 @@ from __future__ import annotations
 import json
 import os
 import signal
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from chaincast.cli.status import StatusLine
-from chaincast.display import Result, printable
+from chaincast.display import Result, say
 from chaincast.progress import phase
 from chaincast.workers.threads import using
 
@@ -36,10 +35,6 @@ def rendered(result: Result, as_json: bool) -> Output:
 
 def show(result: Result, as_json: bool) -> None:
     rendered(result, as_json).show()
-
-
-def say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from chaincast.display import say
 from chaincast.errors import ChaincastError, missing_extra, whole
 from chaincast.formats.decoding.text import decode, read_bytes, within
 from chaincast.model.scenario import Scenario
@@ -72,10 +72,10 @@ def serve(
     notes += ["The scenario's events are for simulations. Post live ones."] * bool(scenario.events)
     notes += ["Without --state, events and queues are lost at exit."] * (state is None)
     for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+        say(f"Note: {note}")
     if switchboard:
         switchboard.announce(bool(admit))
-    print(f"Serving on http://{address_of(host, listener)}", file=sys.stderr, flush=True)
+    say(f"Serving on http://{address_of(host, listener)}")
     config = uvicorn.Config(
         app,
         http=BoundedProtocol,

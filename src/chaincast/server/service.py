@@ -6,7 +6,6 @@ import asyncio
 import hashlib
 import json
 import sqlite3
-import sys
 from collections import Counter, OrderedDict
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +14,7 @@ from typing import Any
 from chaincast.control.decision import Decision
 from chaincast.control.served import ServedController
 from chaincast.control.targets import Target
-from chaincast.display import printable
+from chaincast.display import say
 from chaincast.errors import ChaincastError, NoRouteError, at
 from chaincast.formats.scenario.sections.events import parse_change
 from chaincast.model.checks import limits
@@ -53,7 +52,7 @@ class Service:
                 controller.apply(event)
             elif event.state == "down":
                 message = f"The saved failure of risk {event.risk} is ignored: nothing has it now."
-                print(f"Note: {printable(message)}", file=sys.stderr)
+                say(f"Note: {message}")
         snapshot, age = state.queues()
         if snapshot:
             controller.restore(snapshot)
@@ -120,11 +119,11 @@ class Service:
             self._unsaved = (replies + self._unsaved)[-REMEMBERED_KEYS:]
             if not self._failing:
                 message = f"The queues cannot be saved: {error}. Serving goes on; free some space."
-                print(message, file=sys.stderr, flush=True)
+                say(message)
             self._failing = True
         else:
             if self._failing:
-                print("The queues are being saved again.", file=sys.stderr, flush=True)
+                say("The queues are being saved again.")
             self._failing = False
 
     def close(self) -> None:

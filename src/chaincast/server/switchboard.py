@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Coroutine
 
-from chaincast.display import printable
+from chaincast.display import say
 from chaincast.errors import whole
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.server.guard import is_loopback
@@ -28,22 +27,18 @@ class Switchboard:
 
     def steering(self, service: Service) -> Callable[[], Coroutine[None, None, None]]:
         """What is to run beside the HTTP routes."""
-        steering = LiveSteering(self._wiring, service.controller, self.clock, _say)
+        steering = LiveSteering(self._wiring, service.controller, self.clock, say)
         steering.counts, service.switches = service.counts, steering.connected
         return lambda: steering.run(self._socket, self._tls)
 
     def announce(self, admitting: bool) -> None:
         host, count = self._switching.host, len(self._wiring.switches)
         if admitting:
-            _say("Note: Admission applies to requests over HTTP. The switches reject no frame.")
+            say("Note: Admission applies to requests over HTTP. The switches reject no frame.")
         if not is_loopback(host) and not self._switching.ca:
-            _say(
+            say(
                 f"Note: Whoever reaches {host or 'this machine'} can pose as a switch. To prevent "
                 "that, pass --openflow-cert, --openflow-key and --openflow-ca."
             )
         address = f"{'ssl' if self._tls else 'tcp'}:{address_of(host, self._socket)}"
-        _say(f"Waiting for {count:,} switch{'es' * (count != 1)} on {address}")
-
-
-def _say(message: str) -> None:
-    print(printable(message), file=sys.stderr, flush=True)
+        say(f"Waiting for {count:,} switch{'es' * (count != 1)} on {address}")

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import pickle
-import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
+from chaincast.display import say
 from chaincast.errors import ChaincastError, missing_extra, quote
 from chaincast.formats.decoding.quantity import parse_plain
 from chaincast.formats.decoding.text import within
@@ -83,7 +83,7 @@ def _await_result(client: Any, results: Any, patience: float, again: str) -> Non
             )
         elif not said:
             message = f"The cluster has no workers. Waiting up to {patience:g} seconds for one."
-            print(message, file=sys.stderr, flush=True)
+            say(message)
             said = True
 
 

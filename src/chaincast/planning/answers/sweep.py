@@ -1,9 +1,9 @@
-"""What a failure leaves of a network, and the worst loads over many failures."""
+"""A sweep over many failures, and the worst loads that they bring."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,22 +18,6 @@ from chaincast.progress import Progress, phase
 from chaincast.routing.layers import LayeredNetwork
 
 T = TypeVar("T")
-
-
-class Remains(NamedTuple):
-    network: LayeredNetwork
-    capacity: Floats
-    owed: Flags
-    """The flows that still have to be carried."""
-
-
-def remains(network: LayeredNetwork, outage: Outage | None = None) -> Remains:
-    capacity = network.capacity.copy()
-    capacity[list(outage.lost if outage else ())] = 0.0
-    if outage and outage.excused:
-        network, owed = network.without(outage.excused)
-        return Remains(network, capacity, owed)
-    return Remains(network, capacity, np.ones(len(network.requests), bool))
 
 
 def in_use(network: LayeredNetwork, columns: Columns) -> Flags:

@@ -18,7 +18,8 @@ from chaincast.model.outage import PARTS, Outage, kinds_of, list_outages, notes_
 from chaincast.model.policy import DEFAULT_POLICY, traits_of
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.trace import sample_label, sample_slots
-from chaincast.planning.answers.sweep import Remains, check_cluster, remains
+from chaincast.planning.answers.remains import Remains, remains
+from chaincast.planning.answers.sweep import check_cluster
 from chaincast.planning.capacity.failures import Failure, Solved, failure_of, single_failures
 from chaincast.planning.capacity.inquiry import Inquiry
 from chaincast.planning.capacity.plan import Plan

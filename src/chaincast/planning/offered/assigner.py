@@ -18,12 +18,11 @@ from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.model.terms import running_costs
 from chaincast.model.trace import sample_label, sample_slots
 from chaincast.planning.answers.parts import RouteList, late_flows
+from chaincast.planning.answers.remains import Remains, remains
 from chaincast.planning.answers.sweep import (
-    Remains,
     WorstLoads,
     check_cluster,
     in_use,
-    remains,
     try_each,
 )
 from chaincast.planning.engine import columns as pool

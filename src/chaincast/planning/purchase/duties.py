@@ -10,7 +10,7 @@ import numpy as np
 from chaincast.compiled.arrays import Flags, Floats
 from chaincast.model.outage import Outage, list_outages
 from chaincast.model.trace import sample_label, sample_slots
-from chaincast.planning.answers.sweep import remains
+from chaincast.planning.answers.remains import remains
 from chaincast.planning.engine import columns as pool
 from chaincast.planning.engine.columns import Columns
 from chaincast.planning.engine.pricing import Pricer, Tariff
