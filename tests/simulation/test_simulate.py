@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import pytest
 from helpers import FACTORS, build, case, flow, resized
@@ -128,3 +129,13 @@ def test_counts_do_not_pass_64_bits():
     assert run.arrived == 4 * 10**17
     assert run.packet_hops == pytest.approx(1.2e19, rel=1e-3)
     assert (run.delay.mean, run.throughput) == pytest.approx((30, 1e13))
+
+
+@pytest.mark.parametrize("policy", ["ucnc", "ucnc-plus", "ecmp", "dcnc"])
+def test_a_simulation_goes_on_from_a_pickle(policy):
+    first = Simulation(case("paper-multicast"), policy, load=0.5)
+    first.step(200)
+    second = pickle.loads(pickle.dumps(first))
+    for each in (first, second):
+        each.step(300)
+    assert second.result().to_dict() == first.result().to_dict()

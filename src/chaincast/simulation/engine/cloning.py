@@ -20,8 +20,10 @@ def cloned(state: T, shared: Iterable[object] = ()) -> T:
                 copies[id(part)] = np.array([part], part.dtype)[0]
             elif isinstance(part, np.ndarray):
                 copies[id(part)] = part.copy()
+            elif isinstance(part, tuple):
+                copies[id(part)] = getattr(part, "_make", tuple)(map(copy, part))
             else:
-                copies[id(part)] = type(part)(*map(copy, part)) if isinstance(part, tuple) else part
+                copies[id(part)] = part
         return copies[id(part)]
 
     result: T = copy(state)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 from chaincast.compiled.arrays import Floats
 from chaincast.control.virtual_queues import VirtualQueues
@@ -55,9 +55,14 @@ class Engine(ABC):
 
     def fork(self) -> Engine:
         """A copy that can run on. Its histograms hold only what it delivers itself."""
-        other = copy.copy(self)
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
         other.detach()
         return other
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A record from a pickle ignores what is written to it, unless it is copied."""
+        vars(self).update(zip(state, cloned(tuple(state.values())), strict=True))
 
     def detach(self) -> None:
         """Stop sharing with the engine that this is a copy of."""
