@@ -12,7 +12,7 @@ import numpy as np
 from helpers import CASES, case
 
 import chaincast
-from benchmarks.measure import in_turns, line, ratios, spread, timed
+from benchmarks.support.measure import in_turns, line, ratios, spread, timed
 
 CONNECTIONS, REQUESTS = 8, 1000
 

@@ -5,7 +5,7 @@ import time
 from helpers import case
 
 import chaincast
-from benchmarks.measure import in_turns, line, ratios, spread, timed
+from benchmarks.support.measure import in_turns, line, ratios, spread, timed
 
 
 def main():

@@ -3,8 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import chaincast
-from benchmarks.measure import line
-from benchmarks.networks import sndlib
+from benchmarks.support.measure import line
+from benchmarks.support.networks import sndlib
 
 SLOTS, WARMUP = 5000, 3000
 CASES = {

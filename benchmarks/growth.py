@@ -5,8 +5,8 @@ import functools
 from helpers import case
 
 import chaincast
-from benchmarks.measure import isolated, line, timed
 from benchmarks.scale import backbone, slots_per_second, warm_up
+from benchmarks.support.measure import isolated, line, timed
 
 
 def slots(count):

@@ -6,8 +6,8 @@ import statistics
 import numpy as np
 from helpers import SHARED, cli
 
-from benchmarks.measure import in_turns, line, ratios, spread
 from benchmarks.release import both_versions
+from benchmarks.support.measure import in_turns, line, ratios, spread
 
 NOBEL_IN_GBPS = """
 network:

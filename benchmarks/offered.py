@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 import chaincast
-from benchmarks.measure import in_turns, isolated, line, ratios, spread, timed
-from benchmarks.networks import backbone
 from benchmarks.planners import arc_program, large_sndlib, like_germany50
 from benchmarks.scale import fit
+from benchmarks.support.measure import in_turns, isolated, line, ratios, spread, timed
+from benchmarks.support.networks import backbone
 
 
 def in_real_units(scenario):

@@ -11,7 +11,7 @@ from helpers import CASES, case
 from scipy import sparse
 
 import chaincast
-from benchmarks.measure import in_turns, line, ratios, spread, timed
+from benchmarks.support.measure import in_turns, line, ratios, spread, timed
 from chaincast.routing.layers import LayeredNetwork
 
 

@@ -5,7 +5,7 @@ import statistics
 from helpers import FACTORS, case, resized
 
 import chaincast
-from benchmarks.measure import line
+from benchmarks.support.measure import line
 from chaincast.experiments.paper.recipe import draw_mixed_cast
 
 

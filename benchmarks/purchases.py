@@ -8,8 +8,8 @@ from compact import Compact, optimum
 from helpers import CASES
 
 import chaincast
-from benchmarks.designs import design
-from benchmarks.measure import isolated, line, timed
+from benchmarks.support.designs import design
+from benchmarks.support.measure import isolated, line, timed
 
 PEER_SECONDS = 120
 INSTANCES = [

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import openpyxl
 
-from benchmarks.measure import isolated, line, peak_megabytes, timed
+from benchmarks.support.measure import isolated, line, peak_megabytes, timed
 from chaincast.formats.scenario.loader import inspect
 
 ROWS = 5000

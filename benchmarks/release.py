@@ -7,8 +7,8 @@ import sys
 import tempfile
 from contextlib import contextmanager
 
-from benchmarks.measure import ROOT, in_turns, line, ratios, spread
-from benchmarks.workloads import WORKLOADS
+from benchmarks.support.measure import ROOT, in_turns, line, ratios, spread
+from benchmarks.support.workloads import WORKLOADS
 
 RELEASE = "6fe7232"
 
@@ -16,7 +16,7 @@ RELEASE = "6fe7232"
 @contextmanager
 def worker(source):
     """Calls functions, such as ``workloads.run``, with the chaincast in ``source``."""
-    command = [sys.executable, "-m", "benchmarks.worker"]
+    command = [sys.executable, "-m", "benchmarks.support.worker"]
     env, pipe = os.environ | {"PYTHONPATH": str(source)}, subprocess.PIPE
     with subprocess.Popen(
         command, cwd=ROOT, env=env, stdin=pipe, stdout=pipe, text=True

@@ -8,8 +8,8 @@ import numpy as np
 from helpers import case, resized
 
 import chaincast
-from benchmarks.measure import isolated, line, timed
-from benchmarks.networks import backbone
+from benchmarks.support.measure import isolated, line, timed
+from benchmarks.support.networks import backbone
 from chaincast.planning.restricted.fixed import fewest_hop_routes
 from chaincast.routing.layers import LayeredNetwork
 

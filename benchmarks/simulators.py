@@ -13,7 +13,7 @@ import simpy
 from helpers import case, resized
 
 import chaincast
-from benchmarks.measure import in_turns, line, ratios, spread, timed
+from benchmarks.support.measure import in_turns, line, ratios, spread, timed
 
 ROUTES = [["1", "3", "6", "8", "9", "11"], ["2", "3", "6", "8", "7", "10"]]
 RATE = 0.4
@@ -67,7 +67,10 @@ def with_simpy():
 
 
 def build_ns3(folder):
-    program, source = Path(folder, "fixed_routes"), Path(__file__).with_name("fixed_routes.cc")
+    program, source = (
+        Path(folder, "fixed_routes"),
+        Path(__file__).parent / "support" / "fixed_routes.cc",
+    )
     parts = ("core", "network", "internet", "point-to-point", "traffic-control")
     command = ["g++", "-O2", "-std=c++17", source, "-o", program, *(f"-lns3-{p}" for p in parts)]
     if not shutil.which("g++") or subprocess.run(command, capture_output=True).returncode:

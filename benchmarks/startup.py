@@ -2,8 +2,8 @@
 
 from helpers import CASES
 
-from benchmarks.large_work import command
-from benchmarks.measure import in_turns, line, spread
+from benchmarks.support.large_work import command
+from benchmarks.support.measure import in_turns, line, spread
 
 
 def main():

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import chaincast
-from benchmarks.measure import ROOT, line, spread
+from benchmarks.support.measure import ROOT, line, spread
 from chaincast.control.served import ServedController
 from chaincast.formats.scenario.examples import FOLDER
 from chaincast.switches.lab.fabric import Fabric

@@ -11,7 +11,7 @@ import steinerpy
 from helpers import case
 
 import chaincast
-from benchmarks.measure import in_turns, line, ratios, spread, timed
+from benchmarks.support.measure import in_turns, line, ratios, spread, timed
 from chaincast.routing.layers import LayeredNetwork, arc_costs
 from chaincast.routing.trees.finder import TreeFinder
 

@@ -9,5 +9,5 @@ import chaincast
 print(chaincast.__file__, flush=True)
 for name, *arguments in map(json.loads, sys.stdin):
     module, function = name.split(".")
-    answer = getattr(importlib.import_module(f"benchmarks.{module}"), function)(*arguments)
+    answer = getattr(importlib.import_module(f"benchmarks.support.{module}"), function)(*arguments)
     print(json.dumps(answer), flush=True)

@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 ROUNDS = 5
 
 
@@ -48,7 +48,7 @@ def isolated(function, *arguments):
     """Call a function in a process of its own. Returns its result, and the peak megabytes."""
     code = (
         f"import json; from {function.__module__} import {function.__name__} as f; "
-        "from benchmarks.measure import peak_megabytes; "
+        "from benchmarks.support.measure import peak_megabytes; "
         f"print(json.dumps([f(*{arguments!r}), peak_megabytes()]))"
     )
     output = subprocess.run(

@@ -11,8 +11,8 @@ from pathlib import Path
 from helpers import CASES, case, resized
 
 import chaincast
-from benchmarks import networks
-from benchmarks.measure import timed
+from benchmarks.support import networks
+from benchmarks.support.measure import timed
 
 SCENARIOS = {
     "mesh of 400": lambda: networks.mesh(400, 1000, groups=100),

@@ -8,8 +8,8 @@ import networkx as nx
 from helpers import case
 
 import chaincast
-from benchmarks.measure import timed
-from benchmarks.networks import backbone
+from benchmarks.support.measure import timed
+from benchmarks.support.networks import backbone
 
 case = functools.cache(case)
 backbone = functools.cache(backbone)
