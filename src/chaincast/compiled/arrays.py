@@ -40,6 +40,6 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
 
 
 def sparse_counts(rows: int, columns: int) -> Ints:
-    """Zeros of which few will be touched. Up to 32 MB, ``np.zeros`` may write them all."""
+    """Zeros that cost nothing until touched. ``np.zeros`` may clear used memory instead."""
     pages = mmap.mmap(-1, 8 * max(rows * columns, 1), access=mmap.ACCESS_COPY)
     return np.frombuffer(pages, np.int64, rows * columns).reshape(rows, columns)

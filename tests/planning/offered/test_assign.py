@@ -1,16 +1,19 @@
 import csv
+import itertools
 import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from enumerated import Program, check_assignment, random_scenario
-from helpers import CASES, build, fault, flow, words
+from helpers import CASES, build, fault, flow, mesh, words
 from hypothesis import given, settings
 from strategies import scenarios
 
 import chaincast
 from chaincast import ChaincastError, assign, capacity
+from chaincast.planning.engine.generation import Generation
+from chaincast.planning.engine.order import OutOfTimeError
 
 
 def by_class(answer):
@@ -178,3 +181,16 @@ def test_a_tiny_flow_beside_a_huge_one_is_not_lost_in_rounding():
     answer = assign(build(links, flows), ceiling=0.8)
     assert [each.carried for each in answer.flows] == [0, pytest.approx(0.004), 1]
     assert answer.exact
+
+
+def test_what_was_found_before_the_time_ran_out_is_kept(monkeypatch):
+    scenario, calls, search = mesh(200, 1000, capacity=25), itertools.count(), Generation.search
+
+    def hurried(*arguments, **options):
+        if next(calls) == 2:
+            raise OutOfTimeError
+        return search(*arguments, **options)
+
+    at_once = chaincast.assign(scenario, time_limit=0).carried
+    monkeypatch.setattr(Generation, "search", hurried)
+    assert chaincast.assign(scenario, time_limit=60).carried > 1.1 * at_once

@@ -36,7 +36,7 @@ class Inquiry:
 
     @property
     def _limited(self) -> bool:
-        """The gap is asked of the factor. These answers try harder only for none, or by a clock."""
+        """The effort on these answers is limited, unless the gap is 0 or there is a time limit."""
         return self.planner.gap != 0 and self.planner.seconds == math.inf
 
     @cached_property
@@ -79,8 +79,9 @@ class Inquiry:
             deadlines=self.deadlines, policy=planner.policy, sample=sample and sample.label
         )
         with planner.on_the_clock() as seconds:
-            effort = (planner.gap, seconds, self._limited)
-            assigner = Assigner(planner.network, terms, planner.fixed, *effort)
+            assigner = Assigner(
+                planner.network, terms, planner.fixed, planner.gap, seconds, limited=self._limited
+            )
             return assigner.assignment(planner.base.rates)
 
     @cached_property

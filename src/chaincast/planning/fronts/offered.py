@@ -34,7 +34,7 @@ _BLEND = -1
 """In place of an aim's number: all of them at once."""
 
 _STIFFNESS = 1.2
-"""Twice a resource's capacity raises the price of a typical packet by so many routes' worth."""
+"""At twice its capacity, a resource adds so many times the cost of a typical route."""
 
 _MARGIN = 1e-3
 """Aiming this far under the limits gives routings that fit before the loads have quite settled."""
@@ -157,7 +157,12 @@ class _Offered(Generation):
             if not brief and (excess < _MARGIN or trim):
                 self.try_routes(columns)
             tariff = blend._replace(price=self.open(blend.price + price))
-            quotes = self.search(tariff, columns, margin=WORTH_TAKING * overpaid / self.rates.sum())
+            try:
+                margin = WORTH_TAKING * overpaid / self.rates.sum()
+                quotes = self.search(tariff, columns, margin=margin)
+            except OutOfTimeError:
+                self.try_routes(columns)
+                raise
             self.blend_bound = max(self.blend_bound, self._proved(price, quotes))
 
             astray = max(abs(1 - self.blend_bound / (value or 1.0)), excess)
@@ -283,16 +288,16 @@ class _Offered(Generation):
 
     def _turn_to(self, aim: int) -> None:
         self.aim, self.held, self.idle_rounds = aim, self.values[: max(aim, 0)], 0
-        self.limited = (self.held > self.noise) | (np.arange(len(self.held)) >= self.aims.classes)
+        self.has_row = (self.held > self.noise) | (np.arange(len(self.held)) >= self.aims.classes)
         """Which of the aims before it have a row. The others are classes that lose nothing."""
         self.barred = np.zeros(len(self.rates), bool)
-        for whole in np.flatnonzero(~self.limited):
+        for whole in np.flatnonzero(~self.has_row):
             self.barred |= self.aims.members[whole]
 
     def _duals(self) -> Floats:
-        duals: Floats = self.aims.weights[: self.aim] / self.aims.weights[self.aim] * self.limited
+        duals: Floats = self.aims.weights[: self.aim] / self.aims.weights[self.aim] * self.has_row
         if self.master:
-            duals[self.limited] = self.master.limit_prices / self.aims.size
+            duals[self.has_row] = self.master.limit_prices / self.aims.size
         return duals
 
     def _bound(self, aim: int) -> float:

@@ -19,7 +19,7 @@ _CLIMB = 0.1
 """A multiplier heeds at most this excess. A greater one comes from routes that are missing, and
 would leave a price that takes long to fall."""
 
-_SEARCH_STEPS = 4
+_SEARCH_STEPS, _FEWEST_SWEEPS = 4, 4
 _OVERPAID, _MOST_UPDATES = 0.02, 10
 
 
@@ -42,12 +42,12 @@ def new_springs(stiffness: Floats) -> Springs:
 def settle(
     options: Options, share: Floats, base: Floats, springs: Springs, updates: int, allowed: float
 ) -> Floats:
-    """Update the shares and the multipliers so many times, or until no excess is over ``allowed``.
+    """Move the shares and multipliers so many times, or until each excess is under ``allowed``.
 
     ``base`` is what a whole flow pays on each route anyway. Returns the prices.
     """
     for _ in range(updates):
-        _level(options, share, base, springs, 4 if updates == 1 else 2)
+        _level(options, share, base, springs, max(2, _FEWEST_SWEEPS // updates))
         price: Floats = np.maximum(0.0, springs.multiplier + springs.stiffness * springs.excess)
         springs.multiplier[:] = np.minimum(price, springs.multiplier + _CLIMB * springs.stiffness)
         if springs.excess.max() < allowed:

@@ -107,7 +107,7 @@ class Assigner:
         seconds: float = math.inf,
         limited: bool = False,
     ) -> None:
-        """With ``limited``, a large linear program is given up whatever the gap."""
+        """``gap`` and ``limited`` are as for ``best_routing``."""
         self._limited = limited
         self._network, self._terms, self._fixed, self._gap = network, terms, fixed, gap
         self._until = time.time() + seconds
