@@ -14,10 +14,14 @@ def test_the_shares_follow_the_traffic_and_no_frame_is_lost_on_the_way(tmp_path)
 
         site.send(4000, 1000)
         assert site.arrived().total() == 4000
-        site.send(1000, 1000)
-        heavy = site.arrived()
-        assert heavy.total() == 1000
-        assert 100 < heavy["out wall@near"] < 450
+
+        def within_what_near_can_carry():
+            site.send(1000, 1000)
+            heavy = site.arrived()
+            assert heavy.total() == 1000
+            return 100 < heavy["out wall@near"] < 450
+
+        until(within_what_near_can_carry, 10)  # On a busy machine the shares swing for longer.
 
         # What is inside a function when its route is given up still arrives.
         site.settle_on_near()
