@@ -3,7 +3,7 @@
 import csv
 
 import pytest
-from helpers import build, case, flow, map_loads
+from helpers import build, case, flow, map_loads, words
 
 import chaincast
 
@@ -98,6 +98,15 @@ def test_a_place_that_is_not_connected_yet(tmp_path):
     result = chaincast.study(scenario, tmp_path, **BRIEF)
     assert result.headline == "Not connected: there is no route yet for 1 flow."
     assert (result.expansion.price, result.fits, result.to_dict()["fits"]) == (5, False, False)
+
+
+def test_the_details_say_only_what_applies():
+    flows, services = [flow("a", "b", 0.1, service="s")], {"s": [{"compute": 5}]}
+    text = words(
+        chaincast.study(build(["a-b"], flows, {"a": {"compute": 1}}, services=services), **BRIEF)
+    )
+    assert "(+50.0%). Each case was solved again." in text
+    assert text.count("Capacity") == 1
 
 
 def test_what_a_new_link_saves_is_not_put_down_to_routing():

@@ -254,4 +254,7 @@ def require_scenario(scenario: object, with_flows: bool = True) -> None:
             f"expected a Scenario, not {quote(scenario)}. Get one from chaincast.load(path)."
         )
     if with_flows and not scenario.flows:
-        raise ChaincastError("the scenario has no traffic. Add 'flows' or 'demands'.")
+        raise ChaincastError(
+            "the scenario has no traffic. Add 'flows' or 'demands'. For a bare network, "
+            "'chaincast example --network FILE' writes a scenario around it."
+        )

@@ -197,4 +197,4 @@ def _against_today(best: Priced, today: Priced, sells: bool) -> str:
     worth = f": better routing is worth {saved}"
     if not all(each.resource.capacity for each in ours.purchases):
         worth = f" with no new link or site: those and better routing together save {saved}"
-    return f"{start} the same {amount}{worth * sells}."
+    return f"{start} the same{' traffic' * (not ours.price)} {amount}{worth * sells}."

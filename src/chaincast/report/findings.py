@@ -139,11 +139,9 @@ class Study(Result):
                 alone = "buys nothing" if upgrade.exact else "shows no gain beyond the plan's gap"
                 text += f" They must grow together: leave any one out, and the rest {alone}."
             sentences.append(text)
-        return (
-            " ".join([*sentences, "A duplex link grows both ways. Each case was solved again."])
-            if sentences
-            else ""
-        )
+        if any(name.startswith("link ") for each in self.upgrades for name in each.resources):
+            sentences.append("A duplex link grows both ways.")
+        return " ".join([*sentences, "Each case was solved again."]) if sentences else ""
 
     def _delay(self) -> str:
         run, units = self.steady, self.steady.units
@@ -225,6 +223,7 @@ class Study(Result):
     def _blocks(self) -> Iterator[Block]:
         yield self.headline
         for topic, text in self.answers():
-            yield f"{topic}{':' * (not topic.endswith('?'))} {text}"
+            label = f"{topic}{':' * (not topic.endswith('?'))} "
+            yield text if text.startswith(f"{topic} ") else label + text
         yield f"{self.method} The report lists {plural(len(self.notes), 'assumption')}."
         yield from (f"Note: {note}" for note in self.plan.scenario.notes)

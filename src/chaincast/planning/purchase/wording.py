@@ -155,10 +155,12 @@ def notes(found: Expansion, assumed: bool, today: Scenario) -> list[str]:
             "capacity still sets that same figure."
         )
     if fixed_by(found.policy):
+        compared = "the difference is what better routing saves, with any candidates that it opens"
+        if found.unprotected:
+            compared = "that may protect more flows, and so cost more"
         said.append(
             f"Under {found.policy} the routes and metrics stay as they are today, and no candidate "
-            "is opened. Price it without a policy too: the difference is what better routing "
-            "saves, with any candidates that it opens."
+            f"is opened. Price it without a policy too: {compared}."
         )
     if not found.deadlines and _has_deadlines(today):
         said.append("Deadlines are ignored.")
