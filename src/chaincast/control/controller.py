@@ -14,7 +14,7 @@ from chaincast.compiled.arrays import NONE, Floats, Ints, Record
 from chaincast.compiled.jit import bound
 from chaincast.control import live, virtual_queues
 from chaincast.control.admission import new_gates
-from chaincast.control.decision import Decision
+from chaincast.control.decision import Decision, StepsByArc
 from chaincast.control.router import Trees, new_router
 from chaincast.control.targets import Target, Targets
 from chaincast.errors import ChaincastError, NoRouteError, listing, quote, whole
@@ -22,14 +22,10 @@ from chaincast.formats.scenario.sections.events import parse_change
 from chaincast.model.checks import limits
 from chaincast.model.event import Event, NetworkState
 from chaincast.model.policy import ADAPTIVE, DEFAULT_POLICY, traits_of
-from chaincast.model.route import Step
 from chaincast.model.scenario import Scenario, require_scenario
 from chaincast.planning.restricted.hosts import network_for
 from chaincast.routing.paths.astar import Prices
 from chaincast.routing.trees.workspace import new_workspace
-
-_REMEMBERED = 20_000
-"""The steps of so many paths are kept ready."""
 
 
 class Controller:
@@ -66,7 +62,7 @@ class Controller:
         self._events = deque(scenario.events if scheduled_events else ())
         self._lock = threading.RLock()
         self._targets = Targets(network, traits, self._router.aids, self._gates)
-        self._steps: dict[tuple[int, bytes], tuple[Step, ...]] = {}
+        self._steps = [StepsByArc(network, chain) for chain in range(len(network.graphs))]
         self._spare_trees: list[Trees] = []
         self._slot = 0
         router, self._unaided = self._router, self._router.aids[-1]
@@ -223,18 +219,9 @@ class Controller:
                 + (f" through {quote(flow.service)}" if flow.service else "")
                 + " over the links and hosts that are in service."
             )
-        key = (target.chain, route.tobytes())
-        steps = self._steps.get(key)
-        if steps is None:
-            if len(self._steps) > _REMEMBERED:
-                self._steps.clear()
-            steps = self._network.steps(
-                target.chain, self._network.graphs[target.chain].arcs[route]
-            )
-            if not target.tree:
-                self._steps[key] = steps
+        steps = tuple(map(self._steps[target.chain].__getitem__, route.tolist())) if count else ()
         booked = count > 0 and flags & live.BOOK > 0
-        return Decision(target.name, steps if count else (), count, rejected, booked, self._slot)
+        return Decision(target.name, steps, count, rejected, booked, self._slot)
 
     def _follow_clock(self) -> None:
         if self._clock:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from chaincast.model.route import Route
+from chaincast.model.route import Route, Step
+from chaincast.routing.layers import LayeredNetwork
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,3 +30,14 @@ class Decision(Route):
 
     def __str__(self) -> str:
         return Route.__str__(self) if self.packets else "(rejected)"
+
+
+class StepsByArc(dict[int, Step]):
+    """The arcs of one chain's graph, each spelled out when a route first takes it."""
+
+    def __init__(self, network: LayeredNetwork, chain: int) -> None:
+        self._network, self._chain = network, chain
+
+    def __missing__(self, arc: int) -> Step:
+        arcs = self._network.graphs[self._chain].arcs[arc : arc + 1]
+        return self.setdefault(arc, *self._network.steps(self._chain, arcs))
