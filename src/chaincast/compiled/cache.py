@@ -16,6 +16,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from chaincast\.([\w.]+) import (\([^)]*\)|.*)", re.M)
@@ -26,8 +27,10 @@ _SETTING = threading.Lock()
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first load all its compiler's tables, a quarter of a short command."""
+        rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except Exception:  # A damaged pickle can raise nearly anything.
             with contextlib.suppress(OSError):
                 self.flush()
